@@ -1,0 +1,1 @@
+"""The firmware: sensors, board profiles, the link and the main loop."""

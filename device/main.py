@@ -1,0 +1,1 @@
+"""Started by MicroPython at power-up."""

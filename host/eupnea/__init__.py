@@ -1,0 +1,1 @@
+"""Breathing detectors for wearables, and proof that the board got them right."""

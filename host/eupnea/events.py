@@ -1,0 +1,104 @@
+"""Timed events: what detectors find, and what labels say."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Mapping
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+if TYPE_CHECKING:
+    import pandas
+
+APNEAS = ("obstructive_apnea", "central_apnea", "mixed_apnea", "apnea")
+RESPIRATORY_EVENTS = (*APNEAS, "hypopnea")
+
+
+class Event(NamedTuple):
+    onset: float
+    duration: float
+    kind: str
+
+
+class Events:
+    """Columns of equal length, sorted by onset. Times are seconds from the first sample.
+
+    `duration` and `kind` may be single values. Keyword arguments are a method's own measures:
+    floats, NaN where one does not apply.
+    """
+
+    def __init__(
+        self,
+        onset: ArrayLike = (),
+        duration: ArrayLike = 0.0,
+        kind: ArrayLike = "",
+        **measures: ArrayLike,
+    ) -> None:
+        times = np.atleast_1d(np.asarray(onset, dtype=float))
+        order = np.argsort(times, kind="stable")
+
+        def column(values: ArrayLike, dtype: type) -> NDArray[Any]:
+            return np.broadcast_to(np.asarray(values, dtype=dtype), times.shape)[order]
+
+        self.onset: NDArray[np.float64] = times[order]
+        self.duration: NDArray[np.float64] = column(duration, float)
+        # Objects, not fixed-width strings: one long annotation must not widen every row.
+        self.kind: NDArray[np.object_] = column(kind, object)
+        self.measures: Mapping[str, NDArray[np.float64]] = {
+            name: column(values, float) for name, values in measures.items()
+        }
+
+    @classmethod
+    def join(cls, parts: Iterable[Events]) -> Events:
+        """All the events of several lists. A measure that a list lacks is NaN there."""
+        lists = [cls(), *parts]
+        names = dict.fromkeys(name for part in lists for name in part.measures)
+        return cls(
+            np.concatenate([part.onset for part in lists]),
+            np.concatenate([part.duration for part in lists]),
+            np.concatenate([part.kind for part in lists]),
+            **{
+                name: np.concatenate([p.measures.get(name, np.full(len(p), np.nan)) for p in lists])
+                for name in names
+            },
+        )
+
+    @property
+    def end(self) -> NDArray[np.float64]:
+        return self.onset + self.duration
+
+    def of_kind(self, *kinds: str) -> Events:
+        return self.select(np.fromiter((kind in kinds for kind in self.kind), bool, len(self)))
+
+    def select(self, which: slice | NDArray[Any]) -> Events:
+        measures = {name: values[which] for name, values in self.measures.items()}
+        return Events(self.onset[which], self.duration[which], self.kind[which], **measures)
+
+    def shifted(self, seconds: float) -> Events:
+        return Events(self.onset + seconds, self.duration, self.kind, **self.measures)
+
+    def columns(self) -> dict[str, NDArray[Any]]:
+        return {"onset": self.onset, "duration": self.duration, "kind": self.kind, **self.measures}
+
+    def to_pandas(self) -> pandas.DataFrame:
+        """A table with a row for each event. Needs pandas."""
+        import pandas
+
+        return pandas.DataFrame(self.columns())
+
+    def to_mne(self) -> Any:
+        """`mne.Annotations`, timed from the first sample. Needs MNE."""
+        import mne
+
+        return mne.Annotations(self.onset, self.duration, self.kind.tolist())
+
+    def __len__(self) -> int:
+        return len(self.onset)
+
+    def __iter__(self) -> Iterator[Event]:
+        return map(Event, self.onset.tolist(), self.duration.tolist(), self.kind.tolist())
+
+    def __repr__(self) -> str:
+        kinds, counts = np.unique(self.kind, return_counts=True)
+        return f"Events({', '.join(f'{n} {k}' for k, n in zip(kinds, counts, strict=True))})"

@@ -1,0 +1,98 @@
+"""Signals on one clock, each in its role."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field
+from datetime import datetime
+from functools import partial
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from eupnea.events import Events
+
+Floats: TypeAlias = NDArray[np.float64]
+
+ROLES = ("thorax", "abdomen", "flow", "pressure", "sound")
+LEVEL_UNIT = "level"  # The unit of sound that is already in a board's levels, 0 to 32767.
+LOWEST_AUDIO_HZ = 1000  # Sound sampled more slowly than this is taken to be an envelope.
+
+
+@dataclass(frozen=True, eq=False)
+class Signal:
+    """Evenly spaced samples from time zero. NaN marks a gap."""
+
+    values: Floats
+    fs: float
+    label: str = ""
+    unit: str = ""
+
+    @property
+    def seconds(self) -> float:
+        return len(self.values) / self.fs
+
+
+@dataclass(frozen=True, eq=False)
+class Sound:
+    """Like a Signal, but read in blocks, since a night of audio does not fit in memory.
+
+    Each call of `blocks` starts again from the first sample. Blocks have any length. Audio has a
+    full scale of +-1.
+    """
+
+    blocks: Callable[[], Iterator[Floats]]
+    length: int
+    fs: float
+    label: str = ""
+    unit: str = ""
+
+    @classmethod
+    def of(cls, values: Floats, fs: float, label: str = "", unit: str = "") -> Sound:
+        return cls(partial(_in_blocks, values), len(values), fs, label, unit)
+
+    @property
+    def seconds(self) -> float:
+        return self.length / self.fs
+
+    @property
+    def is_audio(self) -> bool:
+        return self.fs >= LOWEST_AUDIO_HZ
+
+    def load(self) -> Signal:
+        return Signal(np.concatenate([np.empty(0), *self.blocks()]), self.fs, self.label, self.unit)
+
+
+def _in_blocks(values: Floats, size: int = 1 << 18) -> Iterator[Floats]:
+    return (values[at : at + size] for at in range(0, len(values), size))
+
+
+@dataclass(frozen=True, eq=False)
+class Recording:
+    """`signals` maps the roles thorax, abdomen, flow and pressure to those that are present.
+
+    Inspiration reads upward on belts and flow, and downward on pressure. `start` is the clock
+    time of the first sample, if known, and `clock_rate` the true length of one of its seconds.
+    """
+
+    signals: Mapping[str, Signal] = field(default_factory=dict)
+    sound: Sound | None = None
+    annotations: Events = field(default_factory=Events)
+    name: str = ""
+    start: datetime | None = None
+    clock_rate: float = 1.0
+
+    @property
+    def roles(self) -> tuple[str, ...]:
+        return tuple(r for r in ROLES if r in self.signals or (r == "sound" and self.sound))
+
+    @property
+    def belt(self) -> Signal:
+        """What a method that reads one belt reads."""
+        return self.signals.get("thorax") or self.signals["abdomen"]
+
+    @property
+    def seconds(self) -> float:
+        lengths = [signal.seconds for signal in self.signals.values()]
+        return max([0.0, *lengths, self.sound.seconds if self.sound else 0.0])

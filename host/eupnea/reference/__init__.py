@@ -1,0 +1,1 @@
+"""Whole-signal floating-point methods. They take no arithmetic from `eupnea_shared`."""

@@ -1,0 +1,46 @@
+"""Changing a signal's rate without moving it in time or closing its gaps."""
+
+from fractions import Fraction
+
+import numpy as np
+
+from eupnea.recording import Floats, Signal
+
+
+def bridge_gaps(values: Floats) -> Floats:
+    """Straight lines across NaN, so that filters can run. All NaN gives zeros."""
+    known = np.isfinite(values)
+    if known.all():
+        return values
+    if not known.any():
+        return np.zeros_like(values)
+    at = np.arange(len(values))
+    return np.interp(at, at[known], values[known])
+
+
+def resample(signal: Signal, fs: float) -> Signal:
+    """The signal at `fs`, band-limited. Stretches that were constant stay exactly constant."""
+    if abs(signal.fs - fs) * signal.seconds < 0.01 or not len(signal.values):
+        return Signal(signal.values, fs, signal.label, signal.unit)
+    from scipy.signal import resample_poly
+
+    values = bridge_gaps(signal.values)
+    times = np.arange(max(1, round(signal.seconds * fs))) / fs
+    ratio = Fraction(fs / signal.fs).limit_denominator(500) or Fraction(1, round(signal.fs / fs))
+    middle = float(np.median(values[:: max(1, len(values) // 10_000)]))
+    new = middle + resample_poly(
+        values - middle, ratio.numerator, ratio.denominator, window=("kaiser", 8.0), padtype="edge"
+    )
+    reached = signal.fs * ratio.numerator / ratio.denominator
+    if len(new) != len(times) or abs(reached - fs) * signal.seconds > 0.01:
+        new = np.interp(times, np.arange(len(new)) / reached, new)
+
+    # A filter would put ripple on a rail or a dead channel, and hide it from the quality checks.
+    nearest = np.minimum(np.round(times * signal.fs).astype(int), len(values) - 1)
+    reach = max(1, round(signal.fs / fs))
+    changes = np.concatenate([[0], np.cumsum(values[1:] != values[:-1])])
+    first, last = np.maximum(nearest - reach, 0), np.minimum(nearest + reach, len(values) - 1)
+    still = changes[first] == changes[last]
+    new[still] = values[nearest[still]]
+    new[~np.isfinite(signal.values[nearest])] = np.nan
+    return Signal(new, fs, signal.label, signal.unit)

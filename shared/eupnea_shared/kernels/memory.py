@@ -1,0 +1,28 @@
+"""Copying bytes without making slices."""
+
+import sys
+
+from eupnea_shared.compat import micropython, ptr8
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+
+def byte_view(buffer: "Any") -> "Any":
+    """The same memory as bytes, for set-up: the view itself is allocated."""
+    if sys.implementation.name != "micropython":
+        return memoryview(buffer).cast("B")
+    uctypes = __import__("uctypes")  # MicroPython's memoryview cannot be cast.
+    return uctypes.bytearray_at(uctypes.addressof(buffer), len(bytes(buffer)))
+
+
+@micropython.viper
+def copy(target: ptr8, to: int, source: ptr8, start: int, count: int) -> int:
+    """Copy `count` bytes forward, and return the offset in `target` after them."""
+    end = to + count
+    while to < end:
+        target[to] = source[start]
+        to += 1
+        start += 1
+    return end

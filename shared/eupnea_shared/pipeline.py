@@ -1,0 +1,80 @@
+"""One tick in, events out."""
+
+from eupnea_shared.compat import Emit, const
+from eupnea_shared.inputs import Inputs
+from eupnea_shared.settings import METHODS, Settings
+from eupnea_shared.state import State
+from eupnea_shared.units import TICK_MASK
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+_OLDEST_TICKS = const(1 << 28)
+
+
+def method_module(name: str) -> "Any":
+    """Import a method's file. Methods that are switched off cost no heap."""
+    return __import__("eupnea_shared." + name, None, None, ("PARAMETERS",))
+
+
+def _parameters(name: str, overrides: "dict[str, int]") -> "dict[str, int]":
+    table = method_module(name).PARAMETERS
+    values = {key: row[0] for key, row in table.items()}
+    for key, value in overrides.items():
+        if key not in table or not isinstance(value, int):
+            raise ValueError(f"{name} has no integer parameter {key}")
+        if not table[key][1] <= value <= table[key][2]:
+            raise ValueError(f"{name}.{key} is out of range")
+        values[key] = value
+    return values
+
+
+class Pipeline:
+    """Runs the methods. The constructor allocates everything.
+
+    `emit(kind, start, length, value)` gets small ints: a code from `kinds`, then times in ticks,
+    already corrected for filter delay. `tick` is the number of the first tick.
+    """
+
+    def __init__(self, emit: Emit, settings: "Settings | None" = None, tick: int = 0) -> None:
+        settings = settings or Settings()
+        self._emit = emit
+        self.tick = (tick - 1) & TICK_MASK  # The tick last given to `step`.
+        self._ticks_seen = 0
+        self.inputs = Inputs(self._report, settings)
+        self.methods: "dict[str, Any]" = {}
+        for name, title, _, _ in METHODS:
+            if name in settings.methods:
+                values = _parameters(name, settings.parameters.get(name, {}))
+                self.methods[name] = getattr(method_module(name), title)(
+                    self._report, self.inputs, values
+                )
+        self._methods = tuple(self.methods[name] for name in settings.methods)
+        self.state = State(self)
+
+    def step(self, thorax: int, abdomen: int, sound: int, flow: int = 0) -> None:
+        """Take one tick: int16 samples and a sound level from 0 to 32767, or `units.MISSING`.
+
+        `flow` is airflow or pressure, as the settings say. Channels that are off are ignored.
+        """
+        self.tick = 0 if self.tick == TICK_MASK else self.tick + 1
+        if self._ticks_seen < _OLDEST_TICKS:
+            self._ticks_seen += 1
+        self.inputs.step(thorax, abdomen, sound, flow)
+        for method in self._methods:
+            method.step()
+
+    def finish(self) -> None:
+        """Emit what is still pending at the end of a signal. Do not call `step` afterwards."""
+        if self._ticks_seen:
+            for method in self._methods:
+                method.finish()
+
+    def _report(self, kind: int, age: int, length: int, value: int) -> None:
+        # Methods say how many ticks ago an event began, so none of them has a clock to wrap.
+        early = age - self._ticks_seen + 1
+        if early > 0:
+            age -= early
+            length = max(length - early, 0)
+        self._emit(kind, (self.tick - max(age, 0)) & TICK_MASK, length, value)
