@@ -1,1 +1,56 @@
-"""Breathing detectors for wearables, and proof that the board got them right."""
+"""Breathing detectors for wearables, and proof that the board got them right.
+
+recording = eupnea.read("night.edf")
+events = eupnea.detect("score", recording)
+eupnea.compare(events, eupnea.detect("score", recording, engine="fixed"))
+eupnea.verify("night.eup")
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from eupnea.comparison import compare
+    from eupnea.detection import detect
+    from eupnea.errors import InputError, InputWarning
+    from eupnea.events import Events
+    from eupnea.formats import read, read_labels
+    from eupnea.recording import Recording, Signal, Sound
+    from eupnea.verification import verify
+
+__version__ = "0.1.0"
+__all__ = [
+    "Events",
+    "InputError",
+    "InputWarning",
+    "Recording",
+    "Signal",
+    "Sound",
+    "compare",
+    "detect",
+    "read",
+    "read_labels",
+    "verify",
+]
+
+_HOMES = {
+    "comparison": ("compare",),
+    "detection": ("detect",),
+    "errors": ("InputError", "InputWarning"),
+    "events": ("Events",),
+    "formats": ("read", "read_labels"),
+    "recording": ("Recording", "Signal", "Sound"),
+    "verification": ("verify",),
+}
+
+
+def __getattr__(name: str) -> Any:
+    """Import on first use, so that the command line starts without NumPy."""
+    for module, names in _HOMES.items():
+        if name in names:
+            return getattr(import_module(f"eupnea.{module}"), name)
+    raise AttributeError(f"module 'eupnea' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

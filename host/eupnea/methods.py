@@ -1,11 +1,15 @@
 """The table of methods. Each row joins `reference/NAME.py` to its twin `eupnea_shared/NAME.py`."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from importlib import import_module
 from typing import Any, Literal
 
+import numpy as np
+
 from eupnea.errors import InputError
+from eupnea.events import Events
+from eupnea.recording import Floats
 from eupnea_shared import kinds
 
 
@@ -28,6 +32,7 @@ class Method:
     needs: tuple[tuple[str, ...], ...]  # Sets of roles that will do, the best first.
     events: Mapping[int, tuple[str, Measure]]
     details: Mapping[int, Measure] = field(default_factory=dict)
+    derived: Mapping[str, Callable[[Events], Floats]] = field(default_factory=dict)
     also_reads: tuple[str, ...] = ()
     # How `comparison` pairs two lists of this method's events: by onsets within this many
     # seconds, or else by a weighted overlap above this share.
@@ -46,7 +51,15 @@ class Method:
     @property
     def columns(self) -> tuple[str, ...]:
         measures = [*(measure for _, measure in self.events.values()), *self.details.values()]
-        return tuple(dict.fromkeys(measure.column for measure in measures))
+        return tuple(dict.fromkeys([*(measure.column for measure in measures), *self.derived]))
+
+    def complete(self, found: Events) -> Events:
+        """Either engine's events with exactly the method's columns, the derived ones filled in."""
+        blank = np.full(len(found), np.nan)
+        measures = {name: found.measures.get(name, blank) for name in self.columns}
+        found = Events(found.onset, found.duration, found.kind, **measures)
+        measures.update({name: derive(found) for name, derive in self.derived.items()})
+        return Events(found.onset, found.duration, found.kind, **measures)
 
     def choose(self, present: tuple[str, ...]) -> tuple[str, ...]:
         """The roles that the method reads among those present; none if it cannot run."""
@@ -88,6 +101,11 @@ METHODS = {
                 kinds.PEAK_FLOW: Measure("peak_flow", 1 / 16, "span"),
                 kinds.TIDAL_VOLUME: Measure("tidal_volume", 1 / 16, "span"),
                 kinds.NADIR_PRESSURE: Measure("nadir_pressure", 1 / 16, "level"),
+            },
+            {
+                "te": lambda e: e.duration - e.measures["ti"],
+                "ttot": lambda e: e.duration,
+                "minute_ventilation": lambda e: 60 * e.measures["tidal_volume"] / e.duration,
             },
             tolerance_s=0.3,
         ),

@@ -25,7 +25,9 @@ class Belts:
 
 def pair_belts(recording: Recording) -> Belts:
     """Needs at least one belt. Warns when it corrects polarity or very unequal gains."""
-    belts = [resample(recording.signals[r], FS) for r in ("thorax", "abdomen") if r in recording.signals]
+    belts = [
+        resample(recording.signals[r], FS) for r in ("thorax", "abdomen") if r in recording.signals
+    ]
     n = min(len(belt.values) for belt in belts)
     faults = np.array([assess(belt)[:n] for belt in belts])
     levels = [bridge_gaps(belt.values[:n]) for belt in belts]

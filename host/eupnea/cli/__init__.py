@@ -1,0 +1,91 @@
+"""The command line. Each command is a function of its own name in a file of that name.
+
+Commands import NumPy and everything heavier inside their functions, so that `--help` is quick.
+"""
+
+import os
+import sys
+import warnings
+from importlib import import_module
+from importlib.util import find_spec
+from typing import Annotated
+
+import typer
+
+from eupnea.cli import console
+from eupnea.errors import InputError, InputWarning
+
+COMMANDS = {
+    "Start here": ("demo",),
+    "With a board": ("flash", "doctor", "record", "replay", "repl"),
+    "In the morning": ("verify", "report", "export"),
+    "With any recording": ("detect", "evaluate", "simulate"),
+}
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        from eupnea import __version__
+
+        print(f"eupnea {__version__}")
+        raise typer.Exit
+
+
+def _options(
+    version: Annotated[
+        bool,
+        typer.Option(
+            "--version", callback=_print_version, is_eager=True, help="Print the version and exit."
+        ),
+    ] = False,
+) -> None:
+    """Record breathing with a MicroPython wearable, and check that the board got it right.
+
+    A research tool, not a medical device.
+
+    Example: eupnea demo
+    """
+
+
+def build() -> typer.Typer:
+    app = typer.Typer(
+        name="eupnea",
+        pretty_exceptions_enable=False,
+        context_settings={"help_option_names": ["-h", "--help"]},
+    )
+    app.callback()(_options)
+    for panel, names in COMMANDS.items():
+        for name in names:
+            if find_spec(f"eupnea.cli.{name}"):
+                command = getattr(import_module(f"eupnea.cli.{name}"), name)
+                app.command(name, rich_help_panel=panel)(command)
+    return app
+
+
+def run(arguments: list[str]) -> int:
+    """Run a command line and return its exit status."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("default", InputWarning)
+        warnings.showwarning = lambda message, *_, **__: console.warning(message)
+        try:
+            return build()(arguments or ["--help"], "eupnea", standalone_mode=False) or 0
+        except InputError as cause:
+            console.error(cause)
+        except BrokenPipeError:  # The reader, such as `head`, has all that it wants.
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            return 0
+        except OSError as cause:
+            console.error(f"{cause.filename}: {cause.strerror}" if cause.filename else cause)
+        except (KeyboardInterrupt, typer.Abort):
+            return 130
+        except Exception as cause:
+            # Typer's usage errors: their class is Click's or its own, depending on the version.
+            if not hasattr(cause, "format_message"):
+                raise
+            command = getattr(getattr(cause, "ctx", None), "command_path", "eupnea")
+            console.error(f"{' '.join(cause.format_message().split())} (see {command} --help)")
+    return 2
+
+
+def main() -> None:
+    sys.exit(run(sys.argv[1:]))

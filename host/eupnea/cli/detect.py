@@ -1,0 +1,54 @@
+"""`eupnea detect`."""
+
+import sys
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+from eupnea.cli import console, options
+
+if TYPE_CHECKING:
+    from eupnea.events import Events
+
+
+def _detect_in(
+    method: str, signals: dict[str, str], fs: float | None, how: dict[str, Any], file: str
+) -> "Events":
+    from eupnea import detection, formats
+    from eupnea.methods import METHODS
+
+    return detection.detect(method, formats.read(file, signals, fs, METHODS[method]), **how)
+
+
+def detect(
+    method: options.MethodName,
+    files: options.Files,
+    engine: options.EngineChoice = options.Engine.reference,
+    signal: options.Signals = None,
+    fs: options.Rate = None,
+    invert: options.Invert = None,
+    preset: options.Preset = None,
+    param: options.Params = None,
+    jobs: options.Jobs = 0,
+    scheduler: options.Scheduler = None,
+) -> int:
+    """Run one method on recordings, and print its events as CSV.
+
+    Example: eupnea detect score night.edf --signal thorax=Chest --signal abdomen=Abdo
+    """
+    from eupnea.formats.event_table import EventTable
+    from eupnea.methods import method_named
+
+    columns = method_named(method).columns
+    how = {
+        "engine": engine.value,
+        "invert": options.parse_invert(invert),
+        "preset": preset,
+        "params": options.parse_params(param),
+    }
+    job = partial(_detect_in, method, options.parse_signals(signal), fs, how)
+    table = EventTable(sys.stdout, columns)
+    done = 0
+    for file, events in console.results("detecting", job, files, jobs, scheduler):
+        table.write(file, events)
+        done += 1
+    return 0 if done == len(files) else 2

@@ -1,0 +1,46 @@
+"""Runs the integer pipeline on integers."""
+
+import json
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import numpy as np
+from numpy.typing import NDArray
+
+from eupnea.fixed import runtime
+from eupnea_shared.settings import Settings
+
+WORKER = Path(__file__).with_name("worker.py")
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    events: NDArray[np.int32]  # Rows of: the tick of emission, kind, start, length, value.
+    fingerprints: NDArray[np.uint16]  # One for each tick.
+    state: bytes
+
+
+def run_pipeline(
+    samples: NDArray[np.int16],
+    settings: Settings,
+    *,
+    tick: int = 0,
+    state: bytes | None = None,
+    finish: bool = True,
+    runner: Callable[[Path, str], object] = runtime.run,
+) -> Run:
+    """`samples` has a row for each tick: thorax, abdomen, sound, flow."""
+    with TemporaryDirectory(prefix="eupnea-") as name:
+        folder = Path(name)
+        job = {"settings": vars(settings), "tick": tick, "resume": bool(state), "finish": finish}
+        (folder / "job.json").write_text(json.dumps(job))
+        (folder / "state").write_bytes(state or b"")
+        samples.astype("<i2").tofile(folder / "samples")
+        runner(WORKER, name)
+        return Run(
+            np.fromfile(folder / "events", np.int32).reshape(-1, 5),
+            np.fromfile(folder / "fingerprints", np.uint16)[: len(samples)],
+            (folder / "final").read_bytes(),
+        )

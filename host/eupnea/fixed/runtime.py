@@ -1,0 +1,55 @@
+"""Chooses the interpreter that runs the board's code on this computer."""
+
+import os
+import subprocess
+import sys
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
+
+from eupnea.errors import InputError
+
+
+def package_folder(name: str) -> Path:
+    """Where a package's files are, without importing it."""
+    spec = find_spec(name)
+    if spec is None or spec.origin is None:
+        raise InputError(f"the package {name} is missing; install eupnea again")
+    return Path(spec.origin).parent
+
+
+def runtime_name() -> str:
+    """MicroPython where it is installed, else CPython; EUPNEA_RUNTIME overrides that."""
+    installed = find_spec("micropython_unix") is not None
+    choice = os.environ.get("EUPNEA_RUNTIME", "").lower()
+    if choice not in ("", "cpython", "micropython"):
+        raise InputError(f"EUPNEA_RUNTIME is {choice!r}; set it to micropython or cpython")
+    if choice == "micropython" and not installed:
+        raise InputError("EUPNEA_RUNTIME asks for MicroPython, which is not installed here")
+    return "MicroPython" if installed and choice != "cpython" else "CPython"
+
+
+def start(
+    script: Path, *arguments: str, runtime: str | None = None, **options: Any
+) -> "subprocess.Popen[bytes]":
+    """Start a script that can import `eupnea_shared` and `eupnea_device`."""
+    roots = [str(package_folder(name).parent) for name in ("eupnea_shared", "eupnea_device")]
+    command = [sys.executable, "-P"]
+    if (runtime or runtime_name()) == "MicroPython":
+        command += ["-c", "import sys, micropython_unix; sys.exit(micropython_unix.main())"]
+        command += ["-X", "heapsize=8m"]
+        environment = {**os.environ, "MICROPYPATH": ":".join(roots)}
+    else:
+        environment = {**os.environ, "PYTHONPATH": os.pathsep.join(roots)}
+    return subprocess.Popen([*command, str(script), *arguments], env=environment, **options)
+
+
+def run(script: Path, *arguments: str, runtime: str | None = None) -> bytes:
+    """Run a script to its end and return what it printed."""
+    with start(
+        script, *arguments, runtime=runtime, stdout=subprocess.PIPE, stderr=subprocess.PIPE
+    ) as process:
+        output, errors = process.communicate()
+    if process.returncode:
+        raise RuntimeError(f"{script.name} failed: {(output + errors).decode(errors='replace')}")
+    return output

@@ -1,0 +1,61 @@
+"""Steps a pipeline through a file of ticks. A script for MicroPython or CPython.
+
+Its argument is a folder that holds `job.json`, `samples` and perhaps `state`. It leaves `events`,
+`fingerprints` and `final` there. MicroPython runs the loop with its heap locked.
+"""
+
+import json
+import sys
+from array import array
+
+from eupnea_shared.pipeline import Pipeline
+from eupnea_shared.settings import Settings
+
+_BLOCK = 1024
+
+
+def main(folder: str) -> None:
+    with open(folder + "/job.json") as text:
+        job = json.load(text)
+    row = array("i", bytes(20))
+    block = array("h", bytes(8 * _BLOCK))
+    fingerprints = array("H", bytes(2 * _BLOCK))
+    events = open(folder + "/events", "wb")  # noqa: SIM115
+    control = __import__("micropython") if sys.implementation.name == "micropython" else None
+
+    def emit(kind: int, start: int, length: int, value: int) -> None:
+        row[0] = pipeline.tick
+        row[1] = kind
+        row[2] = start
+        row[3] = length
+        row[4] = value
+        events.write(row)
+
+    pipeline = Pipeline(emit, Settings(**job["settings"]), job["tick"])
+    if job["resume"]:
+        with open(folder + "/state", "rb") as saved:
+            pipeline.state.restore(saved.read())
+    step, inputs, finish = pipeline.step, pipeline.inputs, job["finish"]
+    with open(folder + "/samples", "rb") as source, open(folder + "/fingerprints", "wb") as sink:
+        if control:
+            control.heap_lock()
+        try:
+            while ticks := source.readinto(block) >> 3:
+                for tick in range(ticks):
+                    at = tick << 2
+                    step(block[at], block[at + 1], block[at + 2], block[at + 3])
+                    fingerprints[tick] = inputs.fingerprint
+                sink.write(fingerprints)
+            if finish:
+                pipeline.finish()
+            pipeline.state.gather()
+        finally:
+            if control:
+                control.heap_unlock()
+    events.close()
+    with open(folder + "/final", "wb") as final:
+        final.write(pipeline.state.save())
+
+
+if __name__ == "__main__":
+    main(sys.argv[1])

@@ -1,0 +1,1 @@
+"""Benchmarks, evaluation tables and test harnesses. Run one as `python -m tools.NAME`."""
