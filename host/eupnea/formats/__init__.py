@@ -1,1 +1,5 @@
 """Readers and writers of files."""
+
+from eupnea.formats.reading import read
+
+__all__ = ["read"]
