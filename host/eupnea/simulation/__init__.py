@@ -1,0 +1,43 @@
+"""Seeded nights of breathing whose truth is known. Nothing here depends on a detector."""
+
+from dataclasses import replace
+from datetime import datetime
+from typing import Any
+
+import numpy as np
+
+from eupnea.errors import InputError
+from eupnea.recording import Recording
+from eupnea.simulation.acoustics import breath_sound
+from eupnea.simulation.body import sense
+from eupnea.simulation.plan import plan_night
+from eupnea.simulation.scenario import Scenario
+
+__all__ = ["Scenario", "simulate"]
+
+LONGEST_S = 100 * 3600
+_BEDTIME = datetime(2025, 1, 1, 23)  # Fixed, so that a seed always gives the same file.
+
+
+def simulate(seconds: float, seed: int = 0, **options: Any) -> Recording:
+    """A night of two belts, with its truth as annotations. `options` are fields of `Scenario`.
+
+    The sleeper, the sensors and the sound each have their own random numbers: changing a gain or
+    adding a microphone leaves the breathing as it was.
+    """
+    if not 0 < seconds <= LONGEST_S:
+        raise InputError(f"a simulation lasts from 0 to {LONGEST_S // 3600} h, not {seconds:g} s")
+    if seed < 0:
+        raise InputError(f"the seed must be 0 or more, not {seed}")
+    scenario = Scenario(**options)
+    for_plan, for_sensors, for_sound = np.random.default_rng(seed).spawn(3)
+    plan = plan_night(seconds, scenario, for_plan)
+    night = Recording(
+        sense(plan, scenario, for_sensors),
+        annotations=plan.truth(),
+        name=f"simulated night {seed}",
+        start=_BEDTIME,
+    )
+    if scenario.sound_hz is None:
+        return night
+    return replace(night, sound=breath_sound(plan, scenario, scenario.sound_hz, for_sound))
