@@ -4,12 +4,24 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.signal import lfilter
 
+from eupnea.errors import warn
 from eupnea.recording import Floats, Recording
-from eupnea.reference.quality import assess
+from eupnea.reference.quality import Fault, assess
 from eupnea.resampling import bridge_gaps, resample
 
 FS = 25.0
+
+_BLOCK = 12  # The belts are compared by their moves from one block of samples to the next.
+_MEMORY_BLOCKS = 256
+_LARGEST_MOVE = 4  # No move counts for more usual ones than this, so a jolt decides nothing.
+_FIRST_BLOCKS = 16  # Polarity is judged on no less breathing than this.
+_NOTICE_BLOCKS = 32
+_TRUSTED_BLOCKS = 120
+_UNEQUAL = 5
+_BASELINE_S = 10
+_SEAM_S = 1.3
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,19 +30,116 @@ class Belts:
 
     thorax: Floats  # Zeros when the belt is absent or bad.
     abdomen: Floats
-    total: Floats  # Follows lung volume; from one belt when only one is good.
+    total: Floats  # Follows lung volume; twice the good one of a pair while the other is bad.
     paired: NDArray[np.bool_]  # Both belts are good.
     fault: NDArray[np.uint8]  # GOOD while at least one belt is good.
 
 
 def pair_belts(recording: Recording) -> Belts:
     """Needs at least one belt. Warns when it corrects polarity or very unequal gains."""
-    belts = [
-        resample(recording.signals[r], FS) for r in ("thorax", "abdomen") if r in recording.signals
-    ]
-    n = min(len(belt.values) for belt in belts)
-    faults = np.array([assess(belt)[:n] for belt in belts])
-    levels = [bridge_gaps(belt.values[:n]) for belt in belts]
-    levels = [level - level.mean() for level in levels] + [np.zeros(n)]
-    paired = (faults == 0).sum(axis=0) == 2
-    return Belts(levels[0], levels[1], levels[0] + levels[1], paired, faults.min(axis=0))
+    signals = {
+        r: resample(s, FS) for r, s in recording.signals.items() if r in ("thorax", "abdomen")
+    }
+    length = max(len(signal.values) for signal in signals.values())
+    faults = np.full((2, length), Fault.GAP, np.uint8)
+    levels = np.zeros((2, length))
+    for row, role in enumerate(("thorax", "abdomen")):
+        if role in signals and (count := len(signals[role].values)):
+            faults[row, :count] = assess(signals[role])
+            levels[row, :count] = _level(signals[role].values, faults[row, :count] == Fault.GOOD)
+    good = faults == Fault.GOOD
+    paired = good[0] & good[1]
+    fault = np.where(good[0] | good[1], np.uint8(Fault.GOOD), np.maximum(faults[0], faults[1]))
+    thorax, abdomen = levels
+    if len(signals) == 1 or not length:
+        return Belts(thorax, abdomen, thorax + abdomen, paired, fault)
+    gain = _abdomen_gain(levels, paired)
+    abdomen = abdomen * gain
+    total = (thorax + abdomen) * (2 - paired)
+    makeup = good[0] + np.int8(2) * good[1] + np.int8(4) * (gain < 0)
+    return Belts(thorax, abdomen, _without_seams(total, makeup), paired, fault)
+
+
+def _fading_sum(values: Floats, memory: float) -> Floats:
+    return np.asarray(lfilter([1.0], [1.0, 1 / memory - 1], values))
+
+
+def _level(values: Floats, good: NDArray[np.bool_]) -> Floats:
+    """The belt less its slow baseline, with no shift in time; zero where it is bad."""
+    level = bridge_gaps(np.where(good, values, np.nan))
+    memory = _BASELINE_S * FS
+    baseline = level
+    for _ in ("forward", "backward"):
+        start = baseline[: int(memory)].mean()
+        baseline = (start + _fading_sum(baseline - start, memory) / memory)[::-1]
+    return np.where(good, level - baseline, 0.0)
+
+
+def _abdomen_gain(levels: Floats, paired: NDArray[np.bool_]) -> Floats:
+    """For each sample, the signed factor that makes the abdomen belt read like the thorax."""
+    blocks = len(paired) // _BLOCK
+    whole = paired[: blocks * _BLOCK].reshape(blocks, _BLOCK).all(axis=1)
+    counts = whole[1:] & whole[:-1]
+    if not counts.any():
+        return np.ones(len(paired))
+    moves = np.diff(levels[:, : blocks * _BLOCK].reshape(2, blocks, _BLOCK).mean(axis=2)) * counts
+    weight = _fading_sum(counts.astype(float), _MEMORY_BLOCKS)
+    usual = _fading_sum(np.abs(moves), _MEMORY_BLOCKS) / np.maximum(weight, 1)
+    moves = np.clip(moves, -_LARGEST_MOVE * usual, _LARGEST_MOVE * usual)
+    product = np.divide(moves, usual, out=np.zeros_like(moves), where=usual > 0).prod(axis=0)
+
+    sign, trusted = _polarity(product)
+    in_phase = (product * sign > 0) | (counts & ~trusted)
+    gain = sign * _gain_ratio(np.abs(moves), in_phase, weight)
+    # The first seconds, in which nothing is known yet, get what was learnt from them.
+    settled = min(int(np.searchsorted(np.cumsum(counts), 2 * _FIRST_BLOCKS)), len(gain) - 1)
+    gain[:settled] = gain[settled]
+    return np.repeat(np.concatenate([gain[:1], gain[:1], gain]), _BLOCK)[: len(paired)]
+
+
+def _polarity(product: Floats) -> tuple[Floats, NDArray[np.bool_]]:
+    """The abdomen belt's sign in each block, and whether the belts have yet borne it out.
+
+    Large breaths, which pass an open airway, count most. The longer the belts have moved
+    together, the purer a paradox must be to flip one.
+    """
+    evidence = _fading_sum(np.abs(product), _MEMORY_BLOCKS)
+    agreement = _fading_sum(product, _MEMORY_BLOCKS) / np.maximum(evidence, _FIRST_BLOCKS)
+    agreement[evidence <= _FIRST_BLOCKS] = 0
+    sign, trust, flipped = 1, 0, False
+    signed_trust = []
+    for value in agreement.tolist():
+        if sign * value < -0.3 - 0.6 * trust / _TRUSTED_BLOCKS:
+            sign, trust = -sign, 0
+        elif trust < _TRUSTED_BLOCKS and sign * value >= 0.8:
+            trust += 1
+            flipped |= sign < 0 and trust == _NOTICE_BLOCKS
+        signed_trust.append(sign * (trust + 1))
+    if flipped:
+        warn("one belt is wired backwards; the abdomen belt was flipped to match the thorax")
+    history = np.array(signed_trust, float)
+    return np.sign(history), np.abs(history) > 1
+
+
+def _gain_ratio(sizes: Floats, in_phase: NDArray[np.bool_], weight: Floats) -> Floats:
+    """Thorax over abdomen, so that each belt carries half of an open airway's breath."""
+    thorax, abdomen = _fading_sum(sizes * in_phase, _MEMORY_BLOCKS)
+    known = in_phase & (thorax > 0) & (abdomen > 0)
+    ratio = np.divide(thorax, abdomen, out=np.ones(len(known)), where=known)
+    unequal = ratio[(np.maximum(ratio, 1 / ratio) > _UNEQUAL) & (weight > _NOTICE_BLOCKS)]
+    if len(unequal):
+        warn(
+            f"the thorax belt reads {np.median(unequal):.2g} times the abdomen; "
+            "gains were evened out"
+        )
+    return np.asarray(ratio[np.maximum.accumulate(np.arange(len(known)) * known)])
+
+
+def _without_seams(total: Floats, makeup: NDArray[np.int8]) -> Floats:
+    """Where the sum starts to be made in another way, let the difference die away."""
+    seams = np.flatnonzero(np.diff(makeup)) + 1
+    if not len(seams):
+        return total
+    jumps = np.zeros(len(total))
+    jumps[seams] = total[seams] - total[seams - 1]
+    return total - _fading_sum(jumps, _SEAM_S * FS)
