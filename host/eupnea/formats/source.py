@@ -7,6 +7,9 @@ from datetime import datetime
 from eupnea.events import Events
 from eupnea.recording import Signal, Sound
 
+# The date of a `start` whose time of day alone is known. EDF uses the same one.
+UNKNOWN_DAY = datetime(1985, 1, 1)
+
 
 @dataclass(frozen=True, eq=False)
 class Channel:
