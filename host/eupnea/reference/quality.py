@@ -1,11 +1,29 @@
-"""Where a channel cannot be trusted, and why."""
+"""Where a channel cannot be trusted, and why. docs/methods/quality.md explains the rules."""
 
+from dataclasses import dataclass
 from enum import IntEnum
 
 import numpy as np
 from numpy.typing import NDArray
 
-from eupnea.recording import Signal
+from eupnea.recording import Floats, Signal
+from eupnea.reference import texture
+from eupnea.reference.texture import RATE, SWING_S, Flags
+from eupnea.resampling import bridge_gaps, resample
+
+BRIDGED_SAMPLES = 12
+LEARNING_S = 10
+LONGEST_APNEA_S = 130
+LONGEST_STILL_S = 30
+LONGEST_RIPPLE_S = 300
+LONGEST_MOVEMENT_S = 15
+MOVEMENT_HOLD_S = 3
+REVIVAL_S = 8
+NOISY_S = 6
+NOISE_DELAY_S = 16
+SHARE_MEMORY_S = 40
+WEAK = 0.1  # Of the breaths before: too small to be a breath.
+SMALL = 0.4  # Likewise: small enough to be heartbeat ripple.
 
 
 class Fault(IntEnum):
@@ -18,6 +36,212 @@ class Fault(IntEnum):
     MOVEMENT = 6
 
 
+@dataclass(frozen=True, eq=False)
+class Survey:
+    """The quality of a channel. `second` maps each sample, at RATE, into the other arrays."""
+
+    second: NDArray[np.intp]
+    fault: NDArray[np.uint8]
+    barred: Flags  # It can hold no breath.
+    paused: Flags  # It holds at most heartbeat ripple.
+    size: Floats  # The swing of recent breaths, held through a pause.
+    usual: Floats  # The same over about a minute.
+
+    def faults(self, length: int, fs: float) -> NDArray[np.uint8]:
+        """A Fault for each of `length` samples at `fs`."""
+        if fs == RATE and length == len(self.second):
+            return self.fault[self.second]
+        return self.fault[self._seconds(np.arange(length) / fs)]
+
+    def is_breath(self, time_s: Floats, height: Floats) -> Flags:
+        """Whether rises of `height` that peak at `time_s` can be breaths.
+
+        They cannot in a fault, clipped tops apart, below a tenth of the breaths before them, or
+        as ripple in a pause.
+        """
+        at = self._seconds(time_s)
+        tall = height >= WEAK * np.minimum(self.size[at], self.usual[at])
+        ripple = self.paused[at] & (height <= SMALL * self.usual[at])
+        allowed: Flags = ~self.barred[at] & tall & ~ripple
+        return allowed
+
+    def _seconds(self, time_s: Floats) -> NDArray[np.intp]:
+        return self.second.take(np.round(time_s * RATE).astype(np.intp), mode="clip")
+
+
 def assess(signal: Signal, is_belt: bool = True) -> NDArray[np.uint8]:
-    """A Fault for each sample."""
-    return np.where(np.isfinite(signal.values), Fault.GOOD, Fault.GAP).astype(np.uint8)
+    """A Fault for each sample, from where it began."""
+    return survey(signal, is_belt).faults(len(signal.values), signal.fs)
+
+
+def survey(signal: Signal, is_belt: bool = True) -> Survey:
+    """Judge the signal second by second, with its gaps cut out."""
+    values = resample(signal, RATE).values
+    kept = ~_gaps(values)
+    values = bridge_gaps(values)[kept]
+    seconds = len(values) // RATE
+    # Two more entries: one for the last part of a second, which is like the one before, and one
+    # for every gap.
+    fault, size, usual = np.zeros(seconds + 2, np.uint8), *np.zeros((2, seconds + 2))
+    barred, paused = np.ones(seconds + 2, bool), np.zeros(seconds + 2, bool)
+    if seconds:
+        values = values[: seconds * RATE]
+        judge = _Judge(texture.describe(values), is_belt)
+        judge.run()
+        found = judge.fault, judge.barred, judge.paused(), judge.sizes, judge.usuals
+        for column, judged in zip((fault, barred, paused, size, usual), found, strict=True):
+            column[:seconds] = judged
+            column[seconds] = column[seconds - 1]
+        if is_belt:
+            fault[:seconds][_clipped(values, size[:seconds]) & ~barred[:seconds]] = Fault.CLIPPED
+    fault[-1] = Fault.GAP
+    second = np.full(max(len(kept), 1), seconds + 1)
+    second[: len(kept)][kept] = np.arange(seconds + 1).repeat(RATE)[: np.count_nonzero(kept)]
+    return Survey(second, fault, barred, paused, size, usual)
+
+
+def _gaps(values: Floats) -> Flags:
+    """Missing samples, but for short runs between known ones."""
+    missing: Flags = ~np.isfinite(values)
+    if missing.any():
+        start, end = np.flatnonzero(np.diff(missing, prepend=False, append=False)).reshape(-1, 2).T
+        missing[missing] = np.repeat((end - start > BRIDGED_SAMPLES) | (start == 0), end - start)
+    return missing
+
+
+def _clipped(values: Floats, size: Floats) -> Flags:
+    """Stretches where flat tops take over an eighth of the time, and somewhere nearly a quarter."""
+    share = texture.clipped_share(values, size)
+    clipped = np.zeros(len(size), bool)
+    edges = np.flatnonzero(np.diff(share > 0.125, prepend=False, append=False))
+    for start, end in edges.reshape(-1, 2):
+        if len(sure := np.flatnonzero(share[start:end] > 0.225)):
+            clipped[max(start + sure[0] + 1 - NOISE_DELAY_S, 0) : end] = True
+    return clipped
+
+
+class _Judge:
+    """Follows the size of the breaths through the night, since every rule is relative to it."""
+
+    def __init__(self, looks: texture.Texture, is_belt: bool) -> None:
+        fine, middle, slow, _ = looks.bends
+        share = texture.shares(looks)
+        resolved = looks.swing >= 3 * looks.resolution
+        self.is_belt = is_belt
+        self.swing = (looks.swing * resolved).tolist()
+        self.jerk = middle.tolist()
+        self.hiss = (fine * (middle < fine)).tolist()
+        self.still_s = looks.still_s.tolist()
+        self.slow = (texture.remembered(slow - middle, np.ones(3)) > 0).tolist()
+        self.rhythm = texture.has_rhythm(share, clearly=False).tolist()
+        self.clear_rhythm = texture.has_rhythm(share, clearly=True) & resolved
+        self.clear_rhythm[0] = False
+        self.clear_fast_rhythm = texture.has_fast_rhythm(share, clearly=True)
+        self.sensor_hisses = (fine > 2 * looks.resolution) & (share[1] < 4 * share[0])
+
+        seconds = len(self.swing)
+        self.fault, self.barred = np.zeros(seconds, np.uint8), np.zeros(seconds, bool)
+        self.weak = np.zeros(seconds, bool)
+        self.sizes, self.usuals = [0.0] * seconds, [0.0] * seconds
+        self.size = self.usual = self.usual_jerk = 0.0
+        self.slow_part = 0.5  # The part of the time that breaths are slower than a heartbeat.
+        self.learnt_s = self.last_learnt = self.weak_s = self.noisy_s = self.hiss_s = 0
+        self.revival_s = self.movement_s = self.hold_s = 0
+        self.dead = Fault.NOISE  # Why there is no breathing; GOOD while there is.
+
+    def run(self) -> None:
+        for now, swing in enumerate(self.swing):
+            weak = swing <= SMALL * self.usual and self.is_weak(now)
+            self.weak_s = self.weak_s + 1 if weak else 0
+            loud = self.hiss[now] > (0.2 if self.hiss_s else 0.4) * self.size > 0
+            self.hiss_s = self.hiss_s + 1 if loud else 0
+            if self.dead:
+                self.look_for_breathing(now, weak)
+            elif weak or loud or self.noisy_s or not self.rhythm[now]:
+                self.look_for_loss(now, weak)
+            may_move = self.hold_s or self.jerk[now] > 6 * self.usual_jerk
+            if self.dead:
+                self.mark_dead(now)
+            elif not (may_move and self.is_belt and self.moves(now)) and not weak:
+                self.learn(now)
+            self.sizes[now], self.usuals[now] = self.size, self.usual
+
+    def paused(self) -> Flags:
+        """The seconds in the window of a weak one."""
+        return np.convolve(self.weak, np.ones(SWING_S))[SWING_S - 1 :] > 0
+
+    def mark(self, now: int, seconds: int, fault: Fault) -> None:
+        stretch = slice(max(now + 1 - seconds, 0), now + 1)
+        self.fault[stretch], self.barred[stretch] = fault, bool(fault)
+
+    def is_weak(self, now: int) -> bool:
+        ripple = self.slow_part > 0.25 and not self.slow[now]
+        tiny = self.swing[now] <= WEAK * min(self.size, self.usual)
+        self.weak[now] = weak = tiny or ripple or not self.rhythm[now]
+        return bool(weak)
+
+    def look_for_breathing(self, now: int, weak: bool) -> None:
+        if not self.clear_rhythm[now] or 0 < self.hiss_s < SHARE_MEMORY_S:
+            self.revival_s = 0
+            return
+        if weak:
+            may_be_fast = self.slow_part <= 0.25 or self.weak_s > LONGEST_RIPPLE_S
+            breathes = self.slow[now] or (may_be_fast and self.clear_fast_rhythm[now])
+            self.revival_s = self.revival_s + 1 if breathes else 0
+            if self.revival_s < REVIVAL_S:
+                return
+            self.size = self.usual = self.usual_jerk = self.learnt_s = 0
+            self.weak[now] = False
+        if now <= LEARNING_S:
+            self.mark(now, now + 1, Fault.GOOD)
+        self.dead = Fault.GOOD
+        self.revival_s = self.weak_s = self.noisy_s = self.hiss_s = 0
+
+    def look_for_loss(self, now: int, weak: bool) -> None:
+        self.noisy_s = 0 if weak or self.rhythm[now] else self.noisy_s + 1
+        if self.hiss_s >= 2:
+            self.dead, late_s = Fault.NOISE, 3
+        elif self.noisy_s >= NOISY_S:
+            self.dead, late_s = Fault.NOISE, NOISY_S + NOISE_DELAY_S
+        elif self.still_s[now] >= LONGEST_STILL_S and self.sensor_hisses[self.last_learnt]:
+            self.dead, late_s = Fault.FLAT, int(self.still_s[now]) + 1
+        elif self.weak_s >= (LONGEST_APNEA_S if self.learnt_s >= LEARNING_S else SWING_S):
+            self.dead, late_s = Fault.OFF, self.weak_s + SWING_S + 1
+        else:
+            return
+        self.learnt_s = self.hold_s = self.movement_s = 0
+        self.mark(now, late_s, Fault.FLAT if self.still_s[now] >= SWING_S else self.dead)
+
+    def mark_dead(self, now: int) -> None:
+        flat = self.still_s[now] >= min(SWING_S, now + 1)
+        self.fault[now], self.barred[now] = Fault.FLAT if flat else self.dead, True
+
+    def moves(self, now: int) -> bool:
+        """Mark a jerk far beyond those of breathing, until it has died down."""
+        if self.hold_s and self.still_s[now] >= 1:
+            self.mark(now, 1, Fault.CLIPPED)  # Thrown against a rail, and still there.
+            return True
+        if self.hold_s:
+            jerks = self.jerk[now] > 3 * self.usual_jerk
+        else:
+            jerks = self.swing[now] > 2 * self.size and self.learnt_s >= LEARNING_S
+        self.hold_s = MOVEMENT_HOLD_S if jerks else max(self.hold_s - 1, 0)
+        self.movement_s = self.movement_s + 1 if self.hold_s else 0
+        if self.movement_s > LONGEST_MOVEMENT_S and jerks:
+            self.usual_jerk *= 1.25
+        if self.hold_s:
+            self.mark(now, 2 if self.movement_s == 1 else 1, Fault.MOVEMENT)
+        return bool(self.hold_s)
+
+    def learn(self, now: int) -> None:
+        swing, size, usual = self.swing[now], self.size, self.usual
+        if self.learnt_s < LEARNING_S:
+            self.learnt_s += 1
+            self.size, self.usual = max(size, swing), max(usual, swing)
+            self.usual_jerk = max(self.usual_jerk, self.jerk[now])
+        else:
+            self.size += (swing - size if swing < 2 * size else size) / 8
+            self.usual += (swing - usual if swing < 2 * usual else usual) / 64
+            self.usual_jerk *= 9 / 8 if self.jerk[now] > self.usual_jerk else 255 / 256
+        self.slow_part += (self.slow[now] - self.slow_part) / 32
+        self.last_learnt = now

@@ -1,0 +1,106 @@
+"""What each second of a channel looks like, for `quality` to judge."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from eupnea.recording import Floats
+
+RATE = 25  # Samples a second.
+SWING_S = 5  # Half of the slowest breath.
+SHARE_MEMORY = (7 / 8) ** np.arange(48)  # Weights of the latest seconds.
+
+Flags = NDArray[np.bool_]
+
+
+@dataclass(frozen=True, eq=False)
+class Texture:
+    """A value for each whole second, from the samples up to its end."""
+
+    swing: Floats  # Highest less lowest sample of the last SWING_S seconds.
+    bends: Floats  # A row for each scale: 1, 5, 25 and 75 samples.
+    still_s: Floats  # How long the value has not changed.
+    resolution: float  # The smallest step.
+
+
+def describe(values: Floats) -> Texture:
+    """`values` are whole seconds at RATE, without gaps."""
+    values = values - values[0]
+    slopes = np.diff(values, prepend=0.0)
+    moved = slopes != 0
+    ends = np.arange(RATE - 1, len(values), RATE)
+    changes = np.concatenate([[-1], np.flatnonzero(moved)])
+    still_s = (ends - changes[np.searchsorted(changes, ends, "right") - 1]) / RATE
+    resolution = float(np.abs(slopes).min(where=moved, initial=np.inf))
+    return Texture(swing(values), bends(values, slopes), still_s, resolution)
+
+
+def swing(values: Floats) -> Floats:
+    starts = np.arange(0, len(values), RATE)
+    high = np.pad(np.maximum.reduceat(values, starts), (SWING_S - 1, 0))
+    low = np.pad(np.minimum.reduceat(values, starts), (SWING_S - 1, 0))
+    windows = [slice(lag, lag + len(starts)) for lag in range(SWING_S)]
+    highest: Floats = np.max([high[window] for window in windows], axis=0)
+    return highest - np.min([low[window] for window in windows], axis=0)
+
+
+def bends(values: Floats, slopes: Floats) -> Floats:
+    """The mean size of the second difference between block means, at each scale.
+
+    Offset and steady drift have none, noise has about as much at every scale, and breathing has
+    far more at one.
+    """
+    rows = [np.abs(np.diff(slopes, prepend=0.0)).reshape(-1, RATE).mean(axis=1)]
+    fifths = sum(values[at::5] for at in range(5)) / 5
+    for span in (1, 5, 15):
+        kernel = np.repeat([1.0, -2.0, 1.0], span) / span
+        bend = np.convolve(fifths, kernel)[: len(values) // 5]
+        rows.append(np.abs(bend).reshape(-1, RATE // 5).mean(axis=1))
+    return np.array(rows)
+
+
+def remembered(values: Floats, weights: Floats) -> Floats:
+    return np.convolve(values, weights)[: len(values)]
+
+
+def shares(texture: Texture) -> Floats:
+    """Each scale's share of the bends over about 8 s, in which every second weighs the same."""
+    total = texture.bends.sum(axis=0)
+    each = np.divide(texture.bends, total, out=np.zeros_like(texture.bends), where=total > 0)
+    return np.array([remembered(row, SHARE_MEMORY) for row in each])
+
+
+def has_fast_rhythm(share: Floats, clearly: bool) -> Flags:
+    """The scale of 0.2 s stands out from any power law."""
+    fine, middle, slow, _ = share
+    steep, hump = (2.4, 2.75) if clearly else (1.9, 1.75)
+    humped: Flags = (middle > fine) & (middle**2 > hump * slow * fine)
+    humped[:SWING_S] = False  # The long scales have not filled yet.
+    return humped | (middle > steep * fine)
+
+
+def has_rhythm(share: Floats, clearly: bool) -> Flags:
+    """Any one scale stands out from any power law."""
+    fine, middle, slow, slowest = share
+    knee, steep, steepest = (4.9, 4.5, 4.0) if clearly else (2.9, 3.0, 2.5)
+    humped: Flags = (slow > fine) & (slow > 3 * slowest)
+    humped[: 2 * SWING_S] = False
+    rises = (slow * fine > knee * middle**2) | (slow > steep * middle) | (slowest > steepest * slow)
+    return has_fast_rhythm(share, clearly) | humped | np.asarray(rises, bool)
+
+
+def clipped_share(values: Floats, size: Floats) -> Floats:
+    """The part of about the last 16 s spent on flat tops, for each second.
+
+    A coarse converter also makes flat tops, but reaches them by stairs, which count against.
+    """
+    still = np.concatenate([[False], values[1:] == values[:-1], [False]])
+    start, end = np.flatnonzero(still[1:] != still[:-1]).reshape(-1, 2).T
+    length = end - start
+    run_up = start - np.concatenate([[0], end[:-1]])
+    second = np.minimum((end + 1) // RATE, len(size) - 1)
+    steep = values[start] - values[np.maximum(start - 4, 0)] > size[second] / 32
+    weight = np.where(run_up < 6, -1, steep & (length >= 10)) * ((length >= 2) & (length <= 60))
+    ticks = np.bincount(second, weight * length, len(size))
+    return remembered(ticks / RATE, (15 / 16) ** np.arange(96) / 16)

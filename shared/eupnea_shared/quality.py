@@ -1,0 +1,214 @@
+"""Signal quality, judged once a second. docs/methods/quality.md explains the rules."""
+
+from eupnea_shared import faults
+from eupnea_shared.compat import const
+from eupnea_shared.texture import SWING_S, Texture
+
+_LEARNING_S = const(10)
+_LONGEST_APNEA_S = const(130)
+_LONGEST_STILL_S = const(30)
+_LONGEST_RIPPLE_S = const(300)
+_SHARE_MEMORY_S = const(40)
+_REVIVAL_S = const(8)
+_NOISY_S = const(6)
+_NOISE_DELAY_S = const(16)
+_MOVEMENT_HOLD_S = const(3)
+_LONGEST_MOVEMENT_S = const(15)
+_LONG_S = const(1 << 20)
+_HISTORY_S = const(28)
+_HISTORY = const(0xFFFFFFF)
+
+
+class Quality:
+    """After each `judge`:
+
+    fault    a code from `faults`
+    late_s   if `fault` has just changed, how many seconds ago it began
+    size     the swing of recent breaths, in 1/16 count; it is held through a pause
+    usual    the same over about a minute
+    barred   a bit for each of the last 28 seconds, the latest lowest: it can hold no breath
+    paused   likewise: it held at most heartbeat ripple
+    """
+
+    def __init__(self, texture: Texture, is_belt: bool) -> None:
+        self._texture = texture
+        self._is_belt = is_belt
+        # Each scale's share of the bends, over about 8 s. Together they make about 2**14.
+        self._share1 = self._share5 = self._share25 = self._share75 = 0
+        self._slowness1 = self._slowness2 = 0  # bend25 less bend5, one and two seconds ago.
+        self._slow_q12 = 2048  # The part of the time that breaths are slower than a heartbeat.
+        self._jerk_q4 = 0  # A high percentile of bend5.
+        self._clipped_q4 = 0  # Ticks on flat tops in about 16 s.
+        self._hisses = 0  # The sensor has noise of its own.
+        self._age_s = self._learnt_s = self._weak_s = self._noisy_s = self._hiss_s = 0
+        self._revival_s = self._movement_s = self._hold_s = 0
+        self._dead = faults.NOISE  # Why there is no breathing; GOOD while there is.
+        self.fault = self.late_s = self.size = self.usual = self.paused = 0
+        self.barred = _HISTORY
+
+    def skip(self) -> None:
+        """Let a second without samples pass."""
+        self.barred = (self.barred << 1 | 1) & _HISTORY
+        self.paused = self.paused << 1 & _HISTORY
+
+    def judge(self) -> None:
+        texture = self._texture
+        self._age_s = min(self._age_s + 1, _LONG_S)
+        self.barred = self.barred << 1 & _HISTORY
+        self.paused = self.paused << 1 & _HISTORY
+        self.late_s = 1
+        self._share_out()
+        slowness = texture.bend25 - texture.bend5
+        slow = slowness + self._slowness1 + self._slowness2 > 0
+        self._slowness2 = self._slowness1
+        self._slowness1 = slowness
+        weak = self._is_weak(slow)
+        self._weak_s = min(self._weak_s + 1, _LONG_S) if weak else 0
+        if weak:
+            self.paused |= (1 << SWING_S) - 1
+        loud = (16 if self._hiss_s else 8) * texture.bend1 > 5 * self.size > 0
+        hiss = loud and texture.bend5 < texture.bend1
+        self._hiss_s = min(self._hiss_s + 1, _LONG_S) if hiss else 0
+        if self._dead:
+            self._look_for_breathing(weak, slow)
+        else:
+            self._look_for_loss(weak)
+
+        fault = self._dead
+        if fault:
+            self._hold_s = self._movement_s = self._clipped_q4 = 0
+            if texture.still_ticks >= 25 * SWING_S:
+                fault = faults.FLAT
+        elif self._is_belt:
+            fault = self._movement()
+        if fault:
+            self.barred |= (1 << min(self.late_s, _HISTORY_S)) - 1
+        elif not weak:
+            self._learn(slow)
+        if self._dead and self._age_s <= _LEARNING_S:  # Too early to say.
+            fault = faults.FLAT if self._age_s > SWING_S and not texture.swing else faults.GOOD
+        if self._dead and not self.usual and not self.fault:
+            self.late_s = self._age_s
+        self.fault = fault or self._clipping()
+
+    def _share_out(self) -> None:
+        texture = self._texture
+        total = texture.bend1 + texture.bend5 + texture.bend25 + texture.bend75 + 1
+        self._share1 += ((texture.bend1 << 8) // total << 3) - (self._share1 >> 3)
+        self._share5 += ((texture.bend5 << 8) // total << 3) - (self._share5 >> 3)
+        self._share25 += ((texture.bend25 << 8) // total << 3) - (self._share25 >> 3)
+        self._share75 += ((texture.bend75 << 8) // total << 3) - (self._share75 >> 3)
+
+    def _has_fast_rhythm(self, margin: int) -> bool:
+        fine = self._share1
+        middle = self._share5
+        return 16 * middle > (30 + margin) * fine or (
+            self._age_s > SWING_S
+            and middle > fine
+            and (self._share25 * fine >> 4) * (28 + 2 * margin) < middle * middle
+        )
+
+    def _has_rhythm(self, margin: int) -> bool:
+        """One scale stands out from any power law: just, at a margin of 0, and clearly at 8."""
+        middle = self._share5
+        slow = self._share25
+        return (
+            self._has_fast_rhythm(margin)
+            or slow * self._share1 > (middle * middle >> 4) * (46 + 4 * margin)
+            or 16 * slow > (48 + 3 * margin) * middle
+            or 16 * self._share75 > (40 + 3 * margin) * slow
+            or (self._age_s > _LEARNING_S and slow > max(self._share1, 3 * self._share75))
+        )
+
+    def _is_weak(self, slow: bool) -> bool:
+        swing = self._texture.swing << 4
+        if swing < 48 or 10 * swing < min(self.size, self.usual):
+            return True
+        if 5 * swing >= 2 * self.usual:
+            return False
+        return (self._slow_q12 > 1024 and not slow) or not self._has_rhythm(0)
+
+    def _look_for_breathing(self, weak: bool, slow: bool) -> None:
+        stale = 0 < self._hiss_s < _SHARE_MEMORY_S  # The shares still recall the breaths.
+        if stale or self._age_s < 2 or self._texture.swing < 3 or not self._has_rhythm(8):
+            self._revival_s = 0
+            return
+        if weak:
+            may_be_fast = self._slow_q12 <= 1024 or self._weak_s > _LONGEST_RIPPLE_S
+            breathes = slow or (may_be_fast and self._has_fast_rhythm(8))
+            self._revival_s = self._revival_s + 1 if breathes else 0
+            if self._revival_s < _REVIVAL_S:
+                return
+            self.size = self.usual = self._jerk_q4 = self._learnt_s = 0
+            self.paused = 0
+        if self._age_s <= _LEARNING_S + 1:
+            self.barred = self.paused = 0
+        self._dead = self._revival_s = self._weak_s = self._noisy_s = self._hiss_s = 0
+
+    def _look_for_loss(self, weak: bool) -> None:
+        texture = self._texture
+        self._noisy_s = 0 if weak or self._has_rhythm(0) else self._noisy_s + 1
+        still_s = texture.still_ticks // 25
+        if self._hiss_s >= 2:
+            self._dead = faults.NOISE
+            self.late_s = 3
+        elif self._noisy_s >= _NOISY_S:
+            self._dead = faults.NOISE
+            self.late_s = min(_NOISY_S + _NOISE_DELAY_S, self._age_s)
+        elif self._hisses and still_s >= _LONGEST_STILL_S:
+            self._dead = faults.FLAT
+            self.late_s = still_s + 1
+        elif self._weak_s >= (_LONGEST_APNEA_S if self._learnt_s >= _LEARNING_S else SWING_S):
+            self._dead = faults.OFF
+            self.late_s = min(self._weak_s + SWING_S + 1, self._age_s)
+        if self._dead:
+            self._learnt_s = 0
+
+    def _movement(self) -> int:
+        texture = self._texture
+        jerk = texture.bend5 << 4  # Within 2**26.
+        if self._hold_s and texture.still_ticks >= 25:
+            return faults.CLIPPED  # Thrown against a rail, and still there.
+        if self._hold_s:
+            moves = jerk > 3 * self._jerk_q4
+        else:
+            moves = jerk > 6 * self._jerk_q4 and texture.swing << 3 > self.size
+        if moves and self._learnt_s >= _LEARNING_S:
+            self._hold_s = _MOVEMENT_HOLD_S
+        elif self._hold_s:
+            self._hold_s -= 1
+        if not self._hold_s:
+            self._movement_s = 0
+            return faults.GOOD
+        self._movement_s = min(self._movement_s + 1, _LONG_S)
+        if self._movement_s == 1:
+            self.late_s = 2
+        elif self._movement_s > _LONGEST_MOVEMENT_S and moves:
+            self._jerk_q4 += (self._jerk_q4 >> 2) + 1
+        return faults.MOVEMENT
+
+    def _clipping(self) -> int:
+        self._clipped_q4 += (self._texture.clipped_ticks << 4) - (self._clipped_q4 >> 4)
+        if self.fault == faults.CLIPPED:
+            return faults.CLIPPED if self._clipped_q4 > 800 else faults.GOOD
+        if self._is_belt and self._clipped_q4 > 1440:
+            self.late_s = min(_NOISE_DELAY_S, self._age_s)
+            return faults.CLIPPED
+        return faults.GOOD
+
+    def _learn(self, slow: bool) -> None:
+        texture = self._texture
+        swing = texture.swing << 4
+        jerk = texture.bend5 << 4
+        if self._learnt_s < _LEARNING_S:
+            self._learnt_s += 1
+            self.size = max(self.size, swing)
+            self.usual = max(self.usual, swing)
+            self._jerk_q4 = max(self._jerk_q4, jerk)
+        else:
+            self.size += (min(swing, 2 * self.size) - self.size + 4) >> 3
+            self.usual += (min(swing, 2 * self.usual) - self.usual + 32) >> 6
+            self._jerk_q4 += self._jerk_q4 >> 3 if jerk > self._jerk_q4 else -self._jerk_q4 >> 8
+        self._slow_q12 += ((4096 if slow else 0) - self._slow_q12) >> 5
+        self._hisses = int(texture.bend1 > 50 and self._share5 < 4 * self._share1)
+        texture.steep = self.size >> 9
