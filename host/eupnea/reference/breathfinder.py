@@ -1,0 +1,263 @@
+"""BreathFinder (Holm et al. 2024): whole breaths, found by fitting sine templates in windows.
+
+Windows lie on a fixed grid and the prior is read from the signal, so no window waits for another
+and each step runs on thousands of them at once. Positions and lengths are in samples at FS.
+"""
+
+from dataclasses import dataclass, replace
+from math import isfinite, log, pi, sqrt
+from typing import TypeAlias
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
+
+from eupnea.errors import InputError
+from eupnea.events import Events
+from eupnea.recording import Floats, Recording, Signal
+from eupnea.reference.breath_placement import RECENT, Fits, Ints, measure, merge, split
+from eupnea.reference.quality import survey
+from eupnea.resampling import bridge_gaps, resample
+
+Flags: TypeAlias = NDArray[np.bool_]
+
+TICK_HZ = 25
+BLOCK = 3  # Ticks averaged into one sample.
+FS = TICK_HZ / BLOCK
+
+SHORTEST = 4  # Points in a template, and the least that it leaves free in a window.
+CANDIDATES = 2  # Autocorrelation peaks tried in a window, before the prior's own mean.
+LONGEST_STRIDE = 3
+RHYTHM_POINTS = 67  # At the longest stride: 24 s.
+RHYTHM_LAGS = 43  # Up to 15 s.
+SLOPE_SAMPLES = 6  # About one heartbeat, whose ripple then cancels.
+ROUGHNESS_SAMPLES = 16
+LEAD = 256  # Padding before the signal: more than any window.
+WINDOWS_AT_ONCE = 4096
+
+_LIMITS = {
+    "smoothing_s": (0.5, 10),
+    "window_s": (1, 30),
+    "overlap": (0, 0.95),
+    "correlation": (0, 1),
+    "probability": (0, 10),
+    "length_mean_s": (0.5, 15),
+    "length_sd_s": (0.05, 10),
+    "merge_overlap": (0, 1),
+    "amplitude_gate": (0, 1),
+    "noise_gate": (0, 100),
+}
+
+
+@dataclass(frozen=True)
+class Params:
+    smoothing_s: float = 2.0
+    window_s: float = 8.0
+    overlap: float = 0.75  # Of one window with the next.
+    correlation: float = 0.75  # The least between a template and the signal.
+    probability: float = 0.006  # The least density of a length under the prior, per second.
+    length_mean_s: float = 3.53
+    length_sd_s: float = 0.79
+    follow_sleeper: bool = True  # Stretch the prior and the window to the sleeper's rhythm.
+    merge_overlap: float = 0.8
+    amplitude_gate: float = 0.15  # The least size, as a share of recent breaths.
+    noise_gate: float = 2.0  # The least size, as a multiple of the signal's roughness.
+
+    def __post_init__(self) -> None:
+        for name, (low, high) in _LIMITS.items():
+            value = getattr(self, name)
+            if not (isfinite(value) and low <= value <= high):
+                raise InputError(
+                    f"breathfinder.{name} is {value:g}; it must be from {low:g} to {high:g}"
+                )
+
+    @property
+    def points(self) -> int:
+        """In a window."""
+        return int(self.window_s * FS + 0.5)
+
+    @property
+    def hop(self) -> int:
+        return max(1, int(self.points * (1 - self.overlap) + 0.5))
+
+    @property
+    def half_smoothing(self) -> int:
+        return int(self.smoothing_s * FS / 2 + 0.5)
+
+
+DEFAULT = Params()
+PRESETS = {
+    "paper": replace(DEFAULT, overlap=0.55, follow_sleeper=False, amplitude_gate=0, noise_gate=0),
+    "infant": replace(
+        DEFAULT,
+        smoothing_s=0.7,
+        window_s=4,
+        length_mean_s=1.4,
+        length_sd_s=0.5,
+        follow_sleeper=False,
+        noise_gate=1,
+    ),
+}
+
+
+def detect(recording: Recording, params: Params = DEFAULT) -> Events:
+    belt = resample(recording.belt, TICK_HZ)
+    if len(belt.values) < TICK_HZ:
+        return Events()
+    quality = survey(belt)
+    samples = decimate(belt, tail=2 * params.half_smoothing + params.hop + SHORTEST)
+    smooth = savitzky_golay(samples, params.half_smoothing)
+
+    ends = np.arange(LEAD - 1 + params.hop, len(smooth), params.hop) - params.half_smoothing
+    newest = ends + params.half_smoothing  # The last sample that a window's smoothing has seen.
+    ticks = np.minimum((newest - LEAD + 1) * BLOCK, len(belt.values)) - 1
+    least = params.amplitude_gate * quality.size[quality.second[ticks]]
+    noise = params.noise_gate * roughness(samples)[newest]
+
+    fits = fit_windows(smooth, ends, np.maximum(least, noise), params)
+    breaths, openers = merge(fits, smooth, least[np.searchsorted(ends, fits.seen)], params.merge_overlap)
+    onset, end = np.clip(_seconds(split(breaths, openers, smooth)), 0, belt.seconds)
+    kept = quality.is_breath(_seconds(breaths.crest), breaths.size) & (end > onset)
+    return Events(onset, end - onset, "breath", confidence=breaths.correlation).select(kept)
+
+
+def _seconds(position: Ints) -> Floats:
+    return ((position - LEAD) * BLOCK + BLOCK // 2) / TICK_HZ
+
+
+def decimate(belt: Signal, tail: int) -> Floats:
+    """Block means, with the first and last values held so that windows reach both ends."""
+    values = bridge_gaps(belt.values)
+    padded = np.pad(values - values[0], (LEAD * BLOCK, tail * BLOCK - len(values) % BLOCK), "edge")
+    means: Floats = padded.reshape(-1, BLOCK).mean(axis=1)
+    return means
+
+
+def savitzky_golay(samples: Floats, half: int) -> Floats:
+    """The middle value of a cubic fitted to `half` samples on either side."""
+    weights = np.linalg.pinv(np.vander(np.arange(-half, half + 1), 4))[-1]
+    return np.convolve(np.pad(samples, half, "edge"), weights, "valid")
+
+
+def roughness(samples: Floats) -> Floats:
+    """The recent mean size of the second difference: noise and heartbeat, but little breathing."""
+    weights = (1 - 1 / ROUGHNESS_SAMPLES) ** np.arange(10 * ROUGHNESS_SAMPLES) / ROUGHNESS_SAMPLES
+    return np.convolve(np.abs(np.diff(samples, 2, prepend=(0, 0))), weights)[: len(samples)]
+
+
+def fit_windows(smooth: Floats, ends: Ints, least_size: Floats, params: Params) -> Fits:
+    """Every template that fits in the windows that end at `ends`."""
+    parts = [slice(at, at + WINDOWS_AT_ONCE) for at in range(0, len(ends), WINDOWS_AT_ONCE)]
+    means = np.full(len(ends), params.length_mean_s * FS)
+    if params.follow_sleeper:
+        means = follow(np.concatenate([rhythm(smooth, ends[part]) for part in parts]), means[0])
+    found = [_fit_part(smooth, ends[part], means[part], least_size[part], params) for part in parts]
+    fits = Fits.join(found)
+    return fits.select(np.lexsort((fits.start, fits.seen)))
+
+
+def _fit_part(smooth: Floats, ends: Ints, means: Floats, least: Floats, params: Params) -> Fits:
+    longest = np.clip(LONGEST_STRIDE * RHYTHM_POINTS // params.points, 1, LONGEST_STRIDE)
+    stride = np.clip((means / (params.length_mean_s * FS) + 0.5).astype(int), 1, longest)
+    first = ends - stride * (params.points - 1)
+    windows = detrend(smooth[first[:, None] + stride[:, None] * np.arange(params.points)])
+    candidates = rank_lengths(autocorrelation(windows), means / stride, params)
+
+    # As in the paper, a window is done with the first length that fits anywhere in it.
+    found = []
+    done = np.zeros(len(ends), bool)
+    for lengths in candidates.T:
+        rows = np.flatnonzero(~done & (lengths > 0))
+        row, offset, rho = fit_templates(windows[rows], lengths[rows], params.correlation)
+        row = rows[row]
+        start = first[row] + offset * stride[row]
+        fits = measure(smooth, start, start + lengths[row] * stride[row], rho, ends[row])
+        passed = (fits.size > least[row]) & (fits.seen - fits.crest <= RECENT)
+        found.append(fits.select(passed))
+        done[row[passed]] = True
+    return Fits.join(found)
+
+
+def detrend(windows: Floats) -> Floats:
+    ramp = np.arange(windows.shape[1]) - (windows.shape[1] - 1) / 2
+    centred = windows - windows.mean(axis=1, keepdims=True)
+    level: Floats = centred - np.outer(centred @ ramp / (ramp @ ramp), ramp)
+    return level
+
+
+def autocorrelation(windows: Floats) -> Floats:
+    points = windows.shape[1]
+    size = -(-points // 8) * 16  # At least twice the window, with small factors.
+    spectrum = np.fft.rfft(windows, size)
+    return np.fft.irfft(spectrum.real**2 + spectrum.imag**2, size)[:, :points]
+
+
+def _peaks(rows: Floats) -> Flags:
+    peaks = np.zeros(rows.shape, bool)
+    peaks[:, 1:-1] = (rows[:, 1:-1] > rows[:, :-2]) & (rows[:, 1:-1] >= rows[:, 2:])
+    return peaks
+
+
+def rhythm(smooth: Floats, ends: Ints) -> Ints:
+    """The breath length in the 24 s up to each end, or 0 where none stands out.
+
+    It is the first clear peak in the autocorrelation of the slope. Slopes are clipped at their
+    mean size, so that one sigh or movement cannot outweigh the breaths around it.
+    """
+    at = ends[:, None] - LONGEST_STRIDE * np.arange(RHYTHM_POINTS)
+    slopes = smooth[at] - smooth[at - SLOPE_SAMPLES]
+    limit = np.abs(slopes).mean(axis=1, keepdims=True)
+    acf = autocorrelation(np.clip(slopes, -limit, limit))[:, : RHYTHM_LAGS + 1]
+    rise = acf - np.minimum.accumulate(acf, axis=1)
+    clear = _peaks(acf) & (rise > acf[:, :1] / 2) & (acf > acf[:, :1] / 10)
+    lengths: Ints = LONGEST_STRIDE * clear.argmax(axis=1)
+    return lengths
+
+
+def follow(lengths: Ints, mean: float) -> Floats:
+    """The prior's mean for each window: it moves a quarter of the way to each length seen."""
+    means = []
+    for length in lengths.tolist():
+        if length:
+            mean += (length - mean) / 4
+        means.append(mean)
+    return np.array(means)
+
+
+def rank_lengths(acf: Floats, means: Floats, params: Params) -> Ints:
+    """For each window, template lengths in points, the most probable first; 0 for none."""
+    ranked = np.zeros((len(acf), CANDIDATES + 1), np.intp)
+    share_of_top = params.probability * params.length_sd_s * sqrt(2 * pi)
+    if share_of_top > 1:
+        return ranked
+    deviations = sqrt(-2 * log(max(share_of_top, 1e-300)))
+    reach = means[:, None] * deviations * params.length_sd_s / params.length_mean_s
+    lags = np.arange(params.points)
+    longest = params.points - SHORTEST
+    distance = np.abs(lags - means[:, None])
+    distance[~(_peaks(acf) & (distance < reach) & (lags >= SHORTEST) & (lags <= longest))] = np.inf
+    rows = np.arange(len(acf))
+    for rank in range(CANDIDATES):
+        nearest = ranked[:, rank] = distance.argmin(axis=1)  # Lag 0 when none is left.
+        distance[rows, nearest] = np.inf
+    ranked[:, -1] = np.clip((means + 0.5).astype(int), SHORTEST, longest)
+    return ranked
+
+
+def fit_templates(windows: Floats, lengths: Ints, least: float) -> tuple[Ints, Ints, Floats]:
+    """The window, offset and Pearson correlation of each peak of correlation above `least`."""
+    points = windows.shape[1]
+    sums = np.pad(windows, ((0, 0), (1, 0))).cumsum(axis=1)
+    squares = np.pad(windows**2, ((0, 0), (1, 0))).cumsum(axis=1)
+    rho = np.full(windows.shape, np.nan)
+    for length in np.unique(lengths):
+        rows = np.flatnonzero(lengths == length)
+        template = np.sin(2 * pi * (np.arange(length) + 0.5) / length + 1.5 * pi)
+        shifted = sliding_window_view(np.pad(template, points - length), points)[::-1]
+        total = sums[rows, length:] - sums[rows, :-length]
+        energy = squares[rows, length:] - squares[rows, :-length] - total**2 / length
+        # The floor keeps rounding error in a flat stretch from passing for a shape.
+        energy = np.maximum(energy, 1e-12 * squares[rows, -1:] + np.finfo(float).tiny)
+        rho[rows, : len(shifted)] = windows[rows] @ shifted.T / np.sqrt(energy * length / 2)
+    row, offset = np.nonzero(_peaks(rho) & (rho >= least))
+    return row, offset, np.minimum(rho[row, offset], 1)
