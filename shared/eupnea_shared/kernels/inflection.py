@@ -15,7 +15,7 @@ def spline(recent: ptr32, oldest: int, taps: ptr16) -> int:
     while tap < 24:
         pair = recent[oldest - 47 if oldest > 46 else oldest]
         pair += recent[newest - 47 if newest > 46 else newest]
-        weight = (taps[tap] ^ 0x8000) - 0x8000
+        weight = ((taps[tap] & 0xFFFF) ^ 0x8000) - 0x8000
         # A pair is within 2**24 and the weights' sizes add to 2**13.3, so the bytes go apart.
         high += (pair >> 8) * weight
         low += (pair & 255) * weight
