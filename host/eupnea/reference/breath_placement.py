@@ -40,7 +40,9 @@ class Fits(NamedTuple):
 def _spans(smooth: Floats, first: Ints, last: Ints, step: int = 1) -> Floats:
     """A row of the signal from each `first` to its `last`, which repeats to fill the row."""
     lengths = np.abs(last - first)[:, None]
-    return smooth[first[:, None] + step * np.minimum(np.arange(lengths.max(initial=0) + 1), lengths)]
+    return smooth[
+        first[:, None] + step * np.minimum(np.arange(lengths.max(initial=0) + 1), lengths)
+    ]
 
 
 def measure(smooth: Floats, start: Ints, end: Ints, correlation: Floats, seen: Ints) -> Fits:

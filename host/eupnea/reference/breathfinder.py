@@ -115,7 +115,9 @@ def detect(recording: Recording, params: Params = DEFAULT) -> Events:
     noise = params.noise_gate * roughness(samples)[newest]
 
     fits = fit_windows(smooth, ends, np.maximum(least, noise), params)
-    breaths, openers = merge(fits, smooth, least[np.searchsorted(ends, fits.seen)], params.merge_overlap)
+    breaths, openers = merge(
+        fits, smooth, least[np.searchsorted(ends, fits.seen)], params.merge_overlap
+    )
     onset, end = np.clip(_seconds(split(breaths, openers, smooth)), 0, belt.seconds)
     kept = quality.is_breath(_seconds(breaths.crest), breaths.size) & (end > onset)
     return Events(onset, end - onset, "breath", confidence=breaths.correlation).select(kept)
