@@ -1,5 +1,6 @@
 """Readers and writers of files."""
 
+from eupnea.formats.labels import read_labels
 from eupnea.formats.reading import read
 
-__all__ = ["read"]
+__all__ = ["read", "read_labels"]

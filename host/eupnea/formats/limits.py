@@ -10,6 +10,7 @@ MOST_SAMPLES = 1 << 29  # Of one signal held in memory. Sound is streamed, and h
 MOST_GAP_SAMPLES = 1 << 26  # Gaps cost memory that the size of the file does not show.
 LONGEST_LINE = 1 << 20  # Characters.
 LARGEST_RECORD = 1 << 26  # Bytes in one EDF data record.
+LARGEST_LABEL_FILE = 1 << 28  # Bytes of text.
 
 
 def check_rate(name: str, fs: float) -> None:
@@ -36,14 +37,25 @@ def check_channels(name: str, count: int) -> None:
         )
 
 
-def check_samples(name: str, samples: float, in_gaps: float = 0) -> None:
+def check_samples(name: str, samples: float) -> None:
     if samples > MOST_SAMPLES:
         raise InputError(
             f"{name} has {samples:.0f} samples in one signal, and the limit is {MOST_SAMPLES}; "
             "split it, or save it at a lower rate"
         )
+
+
+def check_gaps(name: str, in_gaps: float) -> None:
     if in_gaps > MOST_GAP_SAMPLES:
         raise InputError(
             f"{name} has gaps of {in_gaps:.0f} samples, and the limit is {MOST_GAP_SAMPLES}; "
             "check its times, or split it at the gap"
+        )
+
+
+def check_label_size(name: str, size: int) -> None:
+    if size > LARGEST_LABEL_FILE:
+        raise InputError(
+            f"{name} has {size} bytes, and the limit for labels is {LARGEST_LABEL_FILE}; "
+            "split it by recording"
         )

@@ -13,11 +13,6 @@ _BELTS = ("thorax", "abdomen")
 _MOST_LISTED = 40
 
 
-def listed(channels: Iterable[Channel]) -> str:
-    names = [str(channel) if channel.label else f"number {channel.number}" for channel in channels]
-    return ", ".join(names[:_MOST_LISTED]) + ", ..." * (len(names) > _MOST_LISTED) or "none"
-
-
 def channel_named(source: Source, role: str, name: str) -> Channel | None:
     """By its label, exactly and then loosely; else by its number."""
     spellings: tuple[Callable[[str], str], ...] = (
@@ -37,58 +32,77 @@ def channel_named(source: Source, role: str, name: str) -> Channel | None:
     return next((c for c in source.channels if str(c.number) == name.strip()), None)
 
 
+def no_channel(source: Source, role: str, name: str = "") -> InputError:
+    if not source.channels:
+        return InputError(f"{source.name} holds no signals; give the file that has the samples")
+    what = f"channel {name}, and no file has that name" if name else f"{role} channel"
+    form = "NAME" if any(channel.label for channel in source.channels) else "NUMBER"
+    return InputError(
+        f"{source.name} has no {what} (found: {_listed(source.channels)}); "
+        f"choose one with --signal {role}={form}"
+    )
+
+
 def only_channel(source: Source, role: str) -> Channel:
     """The channel that a second file, named for a role, stands for."""
     fitting = _by_label(source.channels).get(role) or source.channels
     if len(fitting) == 1:
         return fitting[0]
-    if source.whole:
-        return source.whole
+    if source.mix:
+        return source.mix
     raise InputError(
-        f"{source.name} has no one channel for {role} (found: {listed(fitting)}); "
+        f"{source.name} has no one channel for {role} (found: {_listed(fitting)}); "
         f"choose one with --signal {role}={source.name}:NAME"
     )
 
 
-def infer(
+def choose(
     source: Source, named: Mapping[str, Channel], method: Method | None
 ) -> dict[str, Channel]:
-    """Channels for the roles that the user did not name."""
+    """The channels to load: those that the user named, and those of `source` that fit a role."""
+    if len(set(named.values())) < len(named):
+        raise InputError("--signal gives one channel two roles; name a different one for each")
     free = [channel for channel in source.channels if channel not in named.values()]
     untouched = len(free) == len(source.channels)
     fits = _by_label(free)
-    lone = source.whole or (source.channels[0] if len(source.channels) == 1 else None)
-    if lone and untouched and _is_unnamed(lone):
+    lone = source.mix or (free[0] if len(free) == 1 else None)
+    if lone and untouched and _role(lone)[0] is None:
         role = _role_for_lone(source, lone, named, method)
         fits = {role: [lone]} if role else {}
     fits = {role: channels for role, channels in fits.items() if role not in named}
 
     wanted = _wanted(method, tuple(named), tuple(fits), untouched)
     if not wanted:
-        raise _missing(source, method, (*named, *fits))
-    optional = set(wanted) - set(_needed(method, wanted))
+        needs = method.needs[0] if method else ROLES
+        raise no_channel(source, next(r for r in needs if r not in named and r not in fits))
+    for role in named.keys() - wanted:
+        warn(f"--signal {role} is not used: the method reads {' and '.join(wanted)} instead")
     chosen = {}
-    for role in (role for role in wanted if role in fits):
-        if len(fits[role]) == 1:
-            chosen[role] = fits[role][0]
+    for role in wanted:
+        channels = [named[role]] if role in named else fits[role]
+        if len(channels) == 1:
+            chosen[role] = channels[0]
             continue
-        trouble = f"{source.name} has {len(fits[role])} {role} channels ({listed(fits[role])})"
+        trouble = f"{source.name} has {len(channels)} {role} channels ({_listed(channels)})"
         way_out = f"choose one with --signal {role}=NAME"
-        if role not in optional:
+        if role in _needed(method, wanted):
             raise InputError(f"{trouble}; {way_out}")
         warn(f"{trouble}, so none is used; {way_out}")
     return chosen
 
 
+def _listed(channels: Iterable[Channel]) -> str:
+    names = [str(channel)[:60] for channel in channels]
+    return ", ".join(names[:_MOST_LISTED]) + ", ..." * (len(names) > _MOST_LISTED) or "none"
+
+
 def _role(channel: Channel) -> tuple[str | None, bool]:
+    if channel.label in ROLES and channel.label == channel.sensor:
+        return channel.label, True
     by_label = role_of(channel.label)
     if by_label[0] is None and channel.sensor:
         return role_of(channel.sensor)[0], False
     return by_label
-
-
-def _is_unnamed(channel: Channel) -> bool:
-    return _role(channel)[0] is None
 
 
 def _by_label(channels: Iterable[Channel]) -> dict[str, list[Channel]]:
@@ -108,18 +122,15 @@ def _by_label(channels: Iterable[Channel]) -> dict[str, list[Channel]]:
 def _role_for_lone(
     source: Source, lone: Channel, named: Collection[str], method: Method | None
 ) -> str | None:
-    hinted, sure = role_of(Path(source.name).stem)
+    """What the method needs. Where several roles would do, the file's name may say which."""
+    hinted = role_of(Path(source.name).stem)[0]
     if method is None:
-        if lone.open().fs >= LOWEST_AUDIO_HZ and "sound" not in named:
+        if "sound" not in named and source.load({"sound": lone})["sound"].fs >= LOWEST_AUDIO_HZ:
             return "sound"
-        open_roles = [role for role in ROLES if role not in named]
-        if sure and hinted in open_roles:
-            return hinted
-        return next((role for role in open_roles if role in _BELTS), None)
-    useful = [r for r in method.roles if r not in named and r in method.choose((*named, r))]
-    if hinted in useful and (sure or hinted == "thorax"):
-        return hinted
-    return next(iter(useful), None) or next((r for r in method.roles if r not in named), None)
+        return next((r for r in (hinted, *_BELTS) if r in ROLES and r not in named), None)
+    unnamed = [role for role in method.roles if role not in named]
+    useful = [role for role in unnamed if role in method.choose((*named, role))]
+    return hinted if hinted in useful else next(iter(useful or unnamed), None)
 
 
 def _wanted(
@@ -127,7 +138,7 @@ def _wanted(
 ) -> tuple[str, ...]:
     """The roles to read. What the user named is never displaced by what was inferred."""
     if method is None:
-        return (*named, *fitting)
+        return tuple(role for role in ROLES if role in named or role in fitting)
     asked = method.choose(named)
     if not asked:
         return method.choose((*named, *fitting))
@@ -141,13 +152,3 @@ def _needed(method: Method | None, roles: tuple[str, ...]) -> Collection[str]:
     if method is None:
         return [role for role in roles if role in _BELTS] or roles[:1]
     return next(needs for needs in method.needs if set(needs) <= set(roles))
-
-
-def _missing(source: Source, method: Method | None, present: tuple[str, ...]) -> InputError:
-    if not source.channels:
-        return InputError(f"{source.name} holds no signals; give the file that has the samples")
-    role = next(role for role in (method.needs[0] if method else ROLES) if role not in present)
-    return InputError(
-        f"{source.name} has no {role} channel (found: {listed(source.channels)}); "
-        f"choose one with --signal {role}=NAME"
-    )

@@ -4,7 +4,9 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
 
+from eupnea.errors import warn
 from eupnea.events import Events
+from eupnea.formats import limits
 from eupnea.recording import Signal, Sound
 
 # The date of a `start` whose time of day alone is known. EDF uses the same one.
@@ -16,21 +18,42 @@ class Channel:
     """`number` counts from 1, as the file does. `label` is empty where the file has none."""
 
     number: int
-    label: str
-    open: Callable[[], Signal | Sound]
+    label: str = ""
     sensor: str = ""  # What the file says of the transducer; a second clue to the role.
 
     def __str__(self) -> str:
-        return self.label or str(self.number)
+        return self.label or f"number {self.number}"
 
 
 @dataclass(frozen=True, eq=False)
 class Source:
-    """`whole` is the file taken as one signal, where that makes sense: stereo sound, mixed."""
+    """`load` takes channels by role, and gives their samples by role, in one pass if it can."""
 
     name: str
     channels: Sequence[Channel]
+    load: Callable[[dict[str, Channel]], dict[str, Signal | Sound]]
     annotations: Events = field(default_factory=Events)
     start: datetime | None = None
+    first_s: float | None = None  # What a table's own time column reads at its first row.
     clock_rate: float = 1.0
-    whole: Channel | None = None
+    mix: Channel | None = None  # All the channels as one sound, where that makes sense.
+
+
+def settle_rate(name: str, stated: float, given: float | None) -> float:
+    """The file's own rate, unless that is impossible and the user gave one."""
+    if given and not limits.SLOWEST_HZ <= stated <= limits.FASTEST_HZ:
+        return given
+    limits.check_rate(name, stated)
+    if given and abs(given / stated - 1) > 0.01:
+        warn(f"{name} gives its own rate of {stated:g} Hz, so --fs {given:g} is not used")
+    return stated
+
+
+def seconds_after(start: datetime, other: datetime) -> float:
+    """How long after `start` the `other` is, by time of day alone if a date is unknown."""
+    if (start.tzinfo is None) != (other.tzinfo is None):
+        start, other = start.replace(tzinfo=None), other.replace(tzinfo=None)
+    seconds = (other - start).total_seconds()
+    if UNKNOWN_DAY.date() in (start.date(), other.date()):
+        return (seconds + 43200) % 86400 - 43200
+    return seconds

@@ -53,6 +53,11 @@ def text_for(kind: str) -> str:
     return _TEXTS.get(kind, kind)
 
 
+def kinds_for(texts: list[str]) -> list[str]:
+    kinds = {text: kind_for(text) for text in set(texts)}
+    return [kinds[text] for text in texts]
+
+
 def kind_for(text: str) -> str:
     """Our kind for a usual spelling. Any other text stays as it is, "No apnea" included."""
     # The National Sleep Research Resource writes "Obstructive apnea|Obstructive Apnea".

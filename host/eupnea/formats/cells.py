@@ -1,0 +1,123 @@
+"""Numbers and clock times as people and spreadsheets write them in a table's cells."""
+
+import csv
+import math
+import re
+from collections.abc import Iterable
+from datetime import UTC, datetime, timedelta
+
+from eupnea.formats.source import UNKNOWN_DAY
+
+DAY_S = 86400
+DELIMITERS = ("\t", ";", "|", ",", " ")  # The space stands for any run of white space.
+COMMENTS = ("#", "%", "//")
+
+_MISSING = {"", "nan", "na", "n/a", "#n/a", "<na>", "null", "none", "-", "--", "?", "."}
+_SPACING = str.maketrans({"\u2212": "-", **dict.fromkeys(" \u00a0\u202f\u2009'\u2019", "'")})
+_GROUPED = {
+    mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(?:[{group}']\d{{3}})+(?:[{mark}]\d*)?")
+    for mark, group in (".,", ",.")
+}
+_EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+_CLOCK = re.compile(
+    r"(?:(?P<date>\d{1,4}[-/. ]\w{1,9}[-/. ]\d{1,4})[,T_ ]+)?"
+    r"(?:(?P<h>\d{1,3}):)?(?P<m>\d\d?):(?P<s>\d\d?)(?:[.,:](?P<part>\d+))?"
+    r"\s*(?:(?P<half>[AaPp])\.?[Mm]\.?|Z|UTC)?"
+)
+_EPOCH = datetime(1970, 1, 1)
+
+
+def split(line: str, delimiter: str) -> list[str]:
+    if '"' in line:
+        spaced = line.replace("\t", " ").strip() if delimiter == " " else line
+        try:
+            cells = next(csv.reader([spaced], delimiter=delimiter, skipinitialspace=True))
+        except csv.Error:
+            cells = [line]
+    else:
+        cells = line.split(None if delimiter == " " else delimiter)
+    return [cell.strip() for cell in cells]
+
+
+def width(cells: list[str]) -> int:
+    """The number of cells, without the empty ones at the end."""
+    return next((n for n in range(len(cells), 0, -1) if cells[n - 1]), 0)
+
+
+def is_comment(line: str) -> bool:
+    return line.lstrip().startswith(COMMENTS) and not line.lstrip().startswith("#N/A")
+
+
+def is_missing(cell: str) -> bool:
+    return cell.casefold() in _MISSING
+
+
+def number(cell: str, mark: str = ".") -> float | None:
+    """NaN for a missing value, None for text. The decimal `mark` settles 1,234 and 1.234."""
+    if mark == "." or "." not in cell:
+        try:
+            return float(cell if mark == "." else cell.replace(",", "."))
+        except ValueError:
+            pass
+    if is_missing(cell):
+        return math.nan
+    cell = cell.translate(_SPACING)
+    for decimal in (mark, "," if mark == "." else "."):
+        grouped = _GROUPED[decimal].fullmatch(cell)
+        plain = re.sub(rf"[^\d+{decimal}-]", "", cell) if grouped else cell
+        try:
+            return float(plain.replace(decimal, "."))
+        except ValueError:
+            continue
+    return None
+
+
+def decimal_mark(cells: Iterable[str]) -> str | None:
+    """The mark of the first cell that leaves no doubt: 0,5 and 1,234.5 do, but 1,234 does not."""
+    for cell in cells:
+        marks = [c for c in cell if c in ".,"]
+        if marks and not could_be_thousands(cell) and number(cell) is not None and cell != ".":
+            only_groups = len(marks) > 1 and len(set(marks)) == 1
+            return ("," if marks[0] == "." else ".") if only_groups else marks[-1]
+    return None
+
+
+def could_be_thousands(cell: str) -> bool:
+    return bool(_EITHER.fullmatch(cell))
+
+
+def clock(cell: str) -> float | None:
+    """Seconds since 1970 for an ISO date and time; else since midnight. None for other text.
+
+    The date in 01/02/2024 23:00:00 is left out, since nothing tells its day from its month.
+    """
+    if dated := _dated(cell):
+        return (dated - (_EPOCH.replace(tzinfo=UTC) if dated.tzinfo else _EPOCH)).total_seconds()
+    if not (match := _CLOCK.fullmatch(cell.strip("[]' "))):
+        return None
+    first, second, third = int(match["h"] or 0), int(match["m"]), int(match["s"])
+    if match["h"] is None and (match["date"] or match["half"]):  # Hours and minutes.
+        first, second, third = second, third, 0
+    if match["half"]:
+        first = first % 12 + 12 * (match["half"] in "Pp")
+    return first * 3600 + second * 60 + third + float(f"0.{match['part'] or 0}")
+
+
+def start_at(cell: str) -> datetime | None:
+    """The clock time in a cell; None if it looks like time elapsed."""
+    if dated := _dated(cell):
+        return dated
+    seconds = clock(cell)
+    if seconds is None or not 1 <= seconds < DAY_S or (cell.count(":") < 2 and " " not in cell):
+        return None
+    return UNKNOWN_DAY + timedelta(seconds=seconds)
+
+
+def _dated(cell: str) -> datetime | None:
+    if len(cell) < 16 or cell[4] not in "-/" or cell[13] != ":":
+        return None
+    try:
+        dated = datetime.fromisoformat(cell.replace("/", "-"))
+    except ValueError:
+        return None
+    return dated if 1900 <= dated.year < 3000 else None
