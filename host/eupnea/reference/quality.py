@@ -54,16 +54,25 @@ class Survey:
         return self.fault[self._seconds(np.arange(length) / fs)]
 
     def is_breath(self, time_s: Floats, height: Floats) -> Flags:
-        """Whether rises of `height` that peak at `time_s` can be breaths.
+        """Whether rises of `height` that peak at `time_s` can be breaths."""
+        return height > self.least_height(time_s)
 
-        They cannot in a fault, clipped tops apart, below a tenth of the breaths before them, or
-        as ripple in a pause.
+    def least_height(self, time_s: Floats) -> Floats:
+        """What a rise that peaks at `time_s` must exceed to be a breath.
+
+        That is a tenth of the breaths around it, more in a pause, where it could be ripple, and
+        infinity in a fault, clipped tops apart.
         """
-        at = self._seconds(time_s)
-        tall = height >= WEAK * np.minimum(self.size[at], self.usual[at])
-        ripple = self.paused[at] & (height <= SMALL * self.usual[at])
-        allowed: Flags = ~self.barred[at] & tall & ~ripple
-        return allowed
+        at, usual = self._seconds(time_s), self.usual[self._soon_after(time_s)]
+        least = WEAK * np.minimum(self.size_near(time_s), usual)
+        return np.where(self.barred[at], np.inf, np.where(self.paused[at], SMALL * usual, least))
+
+    def size_near(self, time_s: Floats) -> Floats:
+        """`size` once it has taken in the breath at `time_s`."""
+        return self.size[self._soon_after(time_s)]
+
+    def _soon_after(self, time_s: Floats) -> NDArray[np.intp]:
+        return np.minimum(self._seconds(time_s) + SWING_S, len(self.size) - 2)
 
     def _seconds(self, time_s: Floats) -> NDArray[np.intp]:
         return self.second.take(np.round(time_s * RATE).astype(np.intp), mode="clip")

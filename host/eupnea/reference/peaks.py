@@ -1,0 +1,262 @@
+"""Adaptive peak detection. docs/methods/peaks.md gives the paper and the departures from it."""
+
+from collections import deque
+from dataclasses import dataclass
+from math import sqrt
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
+
+from eupnea.errors import InputError
+from eupnea.events import Events
+from eupnea.recording import Floats, Recording
+from eupnea.reference.quality import Survey, survey
+from eupnea.resampling import bridge_gaps, resample
+
+FS = 25
+ADULT_BAND_HZ = (0.15, 0.65)
+DRIFT_HZ = 0.05  # Slower change is kept out of the spectra, into whose first bins it would leak.
+FEWEST_FOR_SPREAD = 5
+
+Indices = NDArray[np.intp]
+Spectra = NDArray[np.complex128]
+
+_RANGES = {
+    "window_s": (4, 60),
+    "step_s": (1, 30),
+    "lowest_hz": (0.1, 1),
+    "highest_hz": (1, 5),
+    "adult_weight": (1, 4),
+    "lowpass_ratio": (0.5, 4),
+    "lowpass_margin_hz": (0.1, 4),
+    "highpass_percentile": (0, 50),
+    "threshold": (0.01, 1),
+    "history_breaths": (5, 200),
+    "mahalanobis_limit": (1, 100),
+    "least_spread": (0, 1),
+    "reset_s": (1, 20),
+    "reset_breaths": (0, 10),
+    "small_height": (0, 1),
+    "gap_intervals": (1, 3),
+}
+
+
+@dataclass(frozen=True)
+class Params:
+    window_s: float = 10.0
+    step_s: float = 5.0
+    lowest_hz: float = 0.1
+    highest_hz: float = 5.0
+    adult_weight: float = 2.0
+    lowpass_ratio: float = 0.7
+    lowpass_margin_hz: float = 0.25
+    highpass_percentile: float = 2.5
+    threshold: float = 0.1
+    history_breaths: int = 100
+    mahalanobis_limit: float = 20.0
+    least_spread: float = 0.5
+    reset_s: float = 5.0
+    reset_breaths: float = 2.5
+    small_height: float = 0.6
+    gap_intervals: float = 1.5
+
+    def __post_init__(self) -> None:
+        for name, (low, high) in _RANGES.items():
+            if not low <= (value := getattr(self, name)) <= high:
+                raise InputError(f"peaks.{name} is {value}; it must be from {low} to {high}")
+        if 2 * self.step_s > self.window_s:
+            raise InputError(f"peaks.step_s is {self.step_s}; it must be at most half of window_s")
+
+    @property
+    def window(self) -> int:
+        return round(self.window_s * FS)
+
+    @property
+    def step(self) -> int:
+        return round(self.step_s * FS)
+
+    @property
+    def lead(self) -> int:
+        """Samples of a window before the step that it stands for."""
+        return (self.window - self.step) // 2
+
+
+DEFAULT = Params()
+PRESETS = {
+    "paper": Params(
+        lowest_hz=0.2,
+        adult_weight=1.0,
+        lowpass_ratio=1.0,
+        lowpass_margin_hz=1.0,
+        least_spread=0.0,
+        reset_breaths=0.0,
+        small_height=0.0,
+    )
+}
+
+
+def detect(recording: Recording, params: Params = DEFAULT) -> Events:
+    belt = resample(recording.belt, FS)
+    if belt.seconds < 1:
+        return Events(height=())
+    values = bridge_gaps(belt.values)
+    drift = moving_mean(values, DRIFT_HZ)
+    spectra = window_spectra(values - drift, params)
+    rate_hz = peak_frequencies(spectra, params)
+    smooth = low_pass(spectra, rate_hz, params)[: len(values)] + drift
+    wave = high_pass(smooth, rate_hz, params)
+    valleys, peaks = find_peaks(wave, smooth, rate_hz, survey(belt), params)
+    kept = interval_rule(peaks, wave[peaks] - wave[valleys], rate_hz, params)
+    valleys, peaks = valleys[kept], peaks[kept]
+    height = np.maximum(values[peaks] - values[valleys], smooth[peaks] - smooth[valleys])
+    return Events(peaks / FS, 0.0, "peak", height=height)
+
+
+def moving_mean(values: Floats, hz: float) -> Floats:
+    """The centred mean over one period of `hz`."""
+    half = round(FS / hz / 2)
+    total = np.cumsum(np.pad(values - values[0], (half + 1, half), mode="edge"))
+    mean: Floats = (total[2 * half + 1 :] - total[: -2 * half - 1]) / (2 * half + 1) + values[0]
+    return mean
+
+
+def window_spectra(values: Floats, params: Params) -> Spectra:
+    padded = np.pad(values, (params.lead, params.window), mode="edge")
+    return np.fft.rfft(sliding_window_view(padded, params.window)[: len(values) : params.step])
+
+
+def peak_frequencies(spectra: Spectra, params: Params) -> Floats:
+    """Each window's strongest frequency. Heartbeat ripple must be far the stronger to win."""
+    hz = np.arange(spectra.shape[1]) * FS / params.window
+    band = np.flatnonzero((hz >= params.lowest_hz) & (hz < params.highest_hz + FS / params.window))
+    weight = np.where((hz > ADULT_BAND_HZ[0]) & (hz < ADULT_BAND_HZ[1]), params.adult_weight, 1)
+    strongest: Indices = (np.abs(spectra[:, band]) * weight[band]).argmax(axis=1)
+    return np.asarray(hz[band[strongest]], float)
+
+
+def low_pass(spectra: Spectra, rate_hz: Floats, params: Params) -> Floats:
+    """Filter each window above its own peak frequency, and join their middles.
+
+    The response is Gaussian, 3 dB down at the cutoff: it has no ringing to mistake for breaths.
+    """
+    rates, which = np.unique(rate_hz, return_inverse=True)
+    cutoff_hz = params.lowpass_ratio * rates + params.lowpass_margin_hz
+    response = 0.5 ** (0.5 * (np.fft.rfftfreq(params.window, 1 / FS) / cutoff_hz[:, None]) ** 2)
+    windows = np.fft.irfft(spectra * response[which], params.window)
+    return windows[:, params.lead : params.lead + params.step].ravel()
+
+
+def high_pass(smooth: Floats, rate_hz: Floats, params: Params) -> Floats:
+    """Remove the wander below a low percentile of the peak frequencies.
+
+    The few windows that are slower still take the lowest corner, so that they keep their breaths.
+    """
+    corner_hz = float(np.percentile(rate_hz, params.highpass_percentile, method="lower"))
+    wander = moving_mean(smooth, corner_hz)
+    if rate_hz.min() < corner_hz:
+        slower = np.repeat(rate_hz < corner_hz, params.step)[: len(smooth)]
+        wander[slower] = moving_mean(smooth, rate_hz.min())[slower]
+    return smooth - wander
+
+
+def turning_points(wave: Floats) -> Indices:
+    """Where the slope changes sign, and both ends."""
+    rising = wave[1:] > wave[:-1]
+    return np.concatenate([[0], np.flatnonzero(rising[1:] != rising[:-1]) + 1, [len(wave) - 1]])
+
+
+class History:
+    """The latest peak heights, or valley depths."""
+
+    def __init__(self, params: Params) -> None:
+        self._params = params
+        self._values: deque[float] = deque()
+        self._sum = self._squares = self.mean = 0.0
+
+    def admit(self, value: float) -> bool:
+        """Remember the value, unless its Mahalanobis distance from the others is too great."""
+        params, values, mean = self._params, self._values, self.mean
+        if len(values) >= FEWEST_FOR_SPREAD:
+            spread = sqrt(max(self._squares / len(values) - mean * mean, 0.0))
+            # The small floor keeps rounding from deciding among identical breaths.
+            spread = max(spread, (params.least_spread or 1e-3) * mean)
+            if abs(value - mean) >= params.mahalanobis_limit * spread:
+                return False
+        oldest = values.popleft() if len(values) == params.history_breaths else 0.0
+        values.append(value)
+        self._sum += value - oldest
+        self._squares += value * value - oldest * oldest
+        self.mean = self._sum / len(values)
+        return True
+
+
+def find_peaks(
+    wave: Floats, smooth: Floats, rate_hz: Floats, quality: Survey, params: Params
+) -> tuple[Indices, Indices]:
+    """The paper's state machine. Gives each accepted peak, and the valley before it."""
+    turns = turning_points(wave)
+    at, y, level = turns.tolist(), wave[turns].tolist(), smooth[turns].tolist()
+    area = np.cumsum(wave)[turns].tolist()
+    size = quality.size_near(turns / FS).tolist()  # Stands in for an empty history.
+    least = quality.least_height(turns / FS).tolist()
+    breath_s = 1 / rate_hz[turns // params.step]
+    patience = (FS * np.maximum(params.reset_s, params.reset_breaths * breath_s)).tolist()
+
+    heights, depths = History(params), History(params)
+    found: list[tuple[int, int]] = []
+    valley = peak = 0  # The same while no peak is in sight.
+    depth, since = 0.0, 0
+    for now in range(1, len(at)):
+        if y[now] > y[now - 1]:
+            if peak == valley:
+                if y[now] - y[valley] > params.threshold * (heights.mean or size[now]):
+                    peak = now
+            elif y[now] > y[peak]:
+                peak = now
+            continue
+        if peak != valley and y[peak] - y[now] > params.threshold * (depths.mean or size[now]):
+            baseline = (area[now] - area[valley]) / (at[now] - at[valley])
+            if y[now] < baseline or now == len(at) - 1:
+                if (
+                    level[peak] - level[valley] > least[peak]
+                    and (not depth or depths.admit(depth))
+                    and heights.admit(y[peak] - y[valley])
+                ):
+                    found.append((at[valley], at[peak]))
+                    since = at[peak]
+                depth, valley = y[peak] - y[now], now
+                peak = now
+        elif peak == valley and y[now] < y[valley]:
+            depth += y[valley] - y[now] if depth else 0.0
+            valley = peak = now
+        if at[now] - since > patience[now] and (
+            peak == valley or at[now] - at[peak] > patience[now]
+        ):
+            heights, depths = History(params), History(params)
+            valley = peak = now
+            depth, since = 0.0, at[now]
+    valleys, peaks = np.array(found, np.intp).reshape(-1, 2).T
+    return valleys, peaks
+
+
+def interval_rule(peaks: Indices, heights: Floats, rate_hz: Floats, params: Params) -> list[int]:
+    """Which peaks to keep: a small one between two larger ones stays only if it fills a gap.
+
+    A tiny one, of half that height, needs twice the gap.
+    """
+    if not len(peaks):
+        return []
+    at, height = peaks.tolist(), heights.tolist()
+    kept = [0]
+    interval = FS / float(rate_hz[at[0] // params.step])
+    for now in range(1, len(at)):
+        before = kept[-1]
+        if now + 1 < len(at):
+            small = params.small_height * min(height[before], height[now + 1])
+            gap = params.gap_intervals * interval * (2 if height[now] < small / 2 else 1)
+            if height[now] < small and at[now + 1] - at[before] < gap:
+                continue
+        interval += (min(at[now] - at[before], 2 * interval) - interval) / 4
+        kept.append(now)
+    return kept
