@@ -56,7 +56,7 @@ class Inflection:
         self._half_width = 3 if air else 5
         self._ripple_weight_q2 = 16 if air else 5
         self._noise_shift = 5 if air else 9
-        self._trace = Trace(1 if air else 4)
+        self._trace = Trace(1, 1) if air else Trace(4, 11)
         self._shortest = parameters["shortest_breath_s"] // 40
         self._longest = parameters["longest_breath_s"] // 40
         self._prominence_q10 = (parameters["prominence"] << 10) // 1000
@@ -82,7 +82,8 @@ class Inflection:
         elif belts is not None:
             fault = 0 if belts.fault == faults.CLIPPED else belts.fault
             if self._started and not fault:
-                value = (belts.total - self._origin) << 3  # The sum is within 2**22.
+                # The last term is what the channels' baseline took, which would hurry slow breaths.
+                value = ((belts.total - self._origin) << 3) + (belts.total >> 5)  # Within 2**27.
                 if not -_LARGEST < value < _LARGEST:
                     value = _LARGEST if value > 0 else -_LARGEST
             self._origin = belts.total

@@ -21,12 +21,13 @@ _LOWEST = const(3)
 
 
 class Trace:
-    """`lag` is the step of the second difference, in values."""
+    """The step of the second difference is a quarter of the rise, within the two lags given."""
 
-    def __init__(self, lag: int) -> None:
+    def __init__(self, shortest_lag: int, longest_lag: int) -> None:
         self.values = array("i", [BIAS] * 256)
         self._scratch = array("i", bytes(16))
-        self._lag = lag
+        self._lag = self._shortest_lag = shortest_lag
+        self._longest_lag = longest_lag
         # The breath being measured, and its line of no flow.
         self._first = self._stop = self._line_q4 = self._slope_q4 = 0
 
@@ -39,8 +40,13 @@ class Trace:
         peak >>= 1
         at = max(valley, peak - _LONGEST_RISE)
         at = walk(self.values, peak, at, (zero + height // 3) << 4, 0, 1)
-        span = (peak - valley) * (peak - valley) // (self._lag * self._lag) or 1
-        return self._summit(max(at - _SEARCH_BACK, valley), min(at + _SEARCH_ON, peak), zero, span)
+        self._lag = lag = max(self._shortest_lag, min((peak - valley) >> 2, self._longest_lag))
+        return self._summit(
+            max(at - _SEARCH_BACK, valley),
+            min(at + _SEARCH_ON, peak - (lag >> 1)),
+            zero,
+            (peak - valley) * (peak - valley) // (lag * lag) or 1,
+        )
 
     def _summit(self, first: int, end: int, zero: int, span: int) -> int:
         best = first

@@ -62,11 +62,11 @@ class Tuning(NamedTuple):
     outline_samples: int
     ripple_weight: float
     noise_weight: float
-    curvature_lag: int
+    lag_samples: tuple[int, int]  # The shortest and longest step of the second difference.
 
 
-_AIR = Tuning(outline_samples=14, ripple_weight=4, noise_weight=1, curvature_lag=2)
-_BELTS = Tuning(outline_samples=22, ripple_weight=1.25, noise_weight=1 / 16, curvature_lag=8)
+_AIR = Tuning(outline_samples=14, ripple_weight=4, noise_weight=1, lag_samples=(2, 2))
+_BELTS = Tuning(outline_samples=22, ripple_weight=1.25, noise_weight=1 / 16, lag_samples=(8, 22))
 
 
 class Peaks(NamedTuple):
@@ -98,7 +98,7 @@ def detect(recording: Recording, params: Params = DEFAULT) -> Events:
     peaks = find_peaks(smooth, outline, floor, bad, source != "belts", params)
     if not len(peaks.peak):
         return Events()
-    onset = inflection_points(smooth, outline, peaks, tuning.curvature_lag)
+    onset = inflection_points(smooth, outline, peaks, tuning)
 
     faulty = np.flatnonzero(bad)
     next_fault = np.searchsorted(faulty, peaks.peak)
@@ -198,7 +198,7 @@ def _usual_swing(usual: float, swing: float) -> float:
     return usual + min(swing - usual, usual) / 4 if usual else swing
 
 
-def inflection_points(smooth: Floats, outline: Floats, peaks: Peaks, lag: int) -> Floats:
+def inflection_points(smooth: Floats, outline: Floats, peaks: Peaks, tuning: Tuning) -> Floats:
     """Where the second derivative is greatest at the foot of each upstroke, between samples.
 
     The bottom of an expiration bends upward too, and a sine wave bends most there. So the bend
@@ -211,7 +211,8 @@ def inflection_points(smooth: Floats, outline: Floats, peaks: Peaks, lag: int) -
     below[:, -1] = True
     foot = backward[rows, below.argmax(axis=1, keepdims=True)]
 
-    at = np.clip(foot + _SEARCH, valley, peak - 1)
+    lag = np.clip((peak - valley) // 8 * 2, *tuning.lag_samples)  # A quarter of the rise.
+    at = np.maximum(np.minimum(foot + _SEARCH, peak - lag // 2 - 1), valley)
     bend = (smooth[np.maximum(at - lag, 0)] - 2 * smooth[at] + smooth[at + lag]) / lag**2
     sine_bend = (np.pi / (peak - valley)) ** 2 * np.maximum(zero - smooth[at], 0)
     merit = bend - _SINE_WEIGHT * sine_bend
