@@ -1,4 +1,8 @@
-"""The analysis in Adha and Igasaki 2021: scoring stages against labels, and fitting T_ORD."""
+"""The analysis in Adha and Igasaki 2021.
+
+`transitions` scores stages against labels, `threshold` fits T_ORD, and `validation` leaves one
+subject out and fits AHI to beta. The last two need SciPy, so they are imported by name.
+"""
 
 from eupnea.effort_analysis.transitions import TransitionMetrics, transition_metrics
 

@@ -14,7 +14,6 @@ STEP_S = 0.5
 TOLERANCE_S = 2.5
 
 OBSTRUCTIVE_APNEAS = ("obstructive_apnea", "mixed_apnea", "apnea")
-_CENTRAL = ("central_apnea", "central_hypopnea")
 
 
 def _ratio(part: float, whole: float) -> float:
@@ -82,7 +81,8 @@ class TransitionMetrics:
 
 
 def is_central(labels: Events) -> NDArray[np.bool_]:
-    central: NDArray[np.bool_] = np.isin(labels.kind, _CENTRAL)
+    """Central apneas, and hypopneas whose `central` measure is 1."""
+    central: NDArray[np.bool_] = labels.kind == "central_apnea"
     return central | (labels.measures.get("central", 0) == 1)
 
 
@@ -107,7 +107,7 @@ def transition_metrics(found: Events, labels: Events, seconds: float) -> Transit
     """
     alarms = found.of_kind("stage3", *RESPIRATORY_EVENTS)
     unusable = Events.join([found.of_kind("bad_signal"), labels.of_kind("bad_signal")])
-    labels = labels.of_kind(*RESPIRATORY_EVENTS, *_CENTRAL)
+    labels = labels.of_kind(*RESPIRATORY_EVENTS)
     scored = labels.select(
         ~is_central(labels) & (labels.onset < seconds) & ~covered(labels.onset, unusable, 0, 0)
     )

@@ -51,8 +51,8 @@ class Params:
     fourth_percent: float = -80.0
     hysteresis_percent: float = 10.0
     self_scale: bool = True
-    typical_power: float = 2.0
-    typical_percent: float = 60.0
+    typical_power: float = 3.0
+    typical_percent: float = 70.0
     typical_s: float = 300.0
     recent_s: float = 90.0
     settle_s: float = 5.0
