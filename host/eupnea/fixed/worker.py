@@ -11,27 +11,38 @@ from array import array
 from eupnea_shared.pipeline import Pipeline
 from eupnea_shared.settings import Settings
 
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import BinaryIO
+
 _BLOCK = 1024
+
+
+class Job:
+    def __init__(self, settings: Settings, tick: int, events: "BinaryIO") -> None:
+        self._events = events
+        self._row = array("i", bytes(20))
+        self.pipeline = Pipeline(self._write, settings, tick)
+
+    # A method, not a closure: MicroPython allocates to call one that has this many arguments.
+    def _write(self, kind: int, start: int, length: int, value: int) -> None:
+        row = self._row
+        row[0] = self.pipeline.tick
+        row[1] = kind
+        row[2] = start
+        row[3] = length
+        row[4] = value
+        self._events.write(row)
 
 
 def main(folder: str) -> None:
     with open(folder + "/job.json") as text:
         job = json.load(text)
-    row = array("i", bytes(20))
     block = array("h", bytes(8 * _BLOCK))
     fingerprints = array("H", bytes(2 * _BLOCK))
     events = open(folder + "/events", "wb")  # noqa: SIM115
     control = __import__("micropython") if sys.implementation.name == "micropython" else None
-
-    def emit(kind: int, start: int, length: int, value: int) -> None:
-        row[0] = pipeline.tick
-        row[1] = kind
-        row[2] = start
-        row[3] = length
-        row[4] = value
-        events.write(row)
-
-    pipeline = Pipeline(emit, Settings(**job["settings"]), job["tick"])
+    pipeline = Job(Settings(**job["settings"]), job["tick"], events).pipeline
     if job["resume"]:
         with open(folder + "/state", "rb") as saved:
             pipeline.state.restore(saved.read())

@@ -1,0 +1,112 @@
+"""A board at its MicroPython prompt, reached through mpremote's raw REPL."""
+
+import ast
+import contextlib
+import hashlib
+import io
+from base64 import b64encode
+from collections.abc import Iterable
+from typing import Any
+
+from mpremote.transport import TransportError, TransportExecError
+from mpremote.transport_serial import SerialTransport
+
+_CHUNK = 1536
+_HASHES = """
+import hashlib, binascii
+def _hash(path):
+    try:
+        with open(path, 'rb') as f:
+            h = hashlib.sha256()
+            while b := f.read(512):
+                h.update(b)
+        return binascii.hexlify(h.digest()).decode()
+    except OSError:
+        return None
+"""
+_WALK = """
+import os
+def _walk(folder):
+    try:
+        entries = list(os.ilistdir(folder))
+    except OSError:
+        return []
+    paths = []
+    for entry in entries:
+        path = folder + '/' + entry[0]
+        if entry[0][0] != '.':
+            paths += _walk(path) if entry[1] & 0x4000 else [path]
+    return paths
+"""
+
+
+class ReplError(Exception):
+    """The board stopped answering, or raised `args[0]`."""
+
+
+class Repl:
+    """Raises ReplError if no MicroPython prompt answers within `patience_s`."""
+
+    def __init__(self, port: str, patience_s: float = 5) -> None:
+        try:
+            self._transport = SerialTransport(port, timeout=patience_s)
+        except TransportError as cause:
+            raise ReplError(str(cause)) from None
+        self._transport.serial.write_timeout = 30
+        self._transport.is_pty = False  # Its reads would wait out the timeout between bytes.
+        try:
+            with contextlib.redirect_stdout(io.StringIO()):  # mpremote prints what it heard.
+                self._transport.enter_raw_repl(soft_reset=False, timeout_overall=patience_s)
+        except (TransportError, OSError) as cause:
+            self.close()
+            raise ReplError(str(cause)) from None
+        self._transport.serial.timeout = 60
+
+    def close(self) -> None:
+        self._transport.serial.close()
+
+    def run(self, code: str, timeout_s: float = 120) -> str:
+        try:
+            output, error = self._transport.exec_raw(code, timeout=timeout_s)
+        except (TransportError, TransportExecError, OSError) as cause:
+            raise ReplError(f"the link broke ({cause})") from None
+        if error:
+            raise ReplError(error.decode(errors="replace").strip().splitlines()[-1])
+        return str(output.decode(errors="replace"))
+
+    def value(self, expression: str) -> Any:
+        said = self.run(f"print(repr({expression}))")
+        try:
+            return ast.literal_eval(said.strip())
+        except (SyntaxError, ValueError):
+            raise ReplError(f"it answered {said[:80]!r}") from None
+
+    def hashes(self, paths: Iterable[str]) -> dict[str, str | None]:
+        """SHA-256 of each file, or None where there is none."""
+        self.run(_HASHES)
+        return {path: self.value(f"_hash({path!r})") for path in paths}
+
+    def files_under(self, folder: str) -> list[str]:
+        self.run(_WALK)
+        return list(self.value(f"_walk({folder!r})"))
+
+    def write(self, path: str, content: bytes) -> None:
+        """Write under another name, check the hash, then rename: a file is whole or absent."""
+        self.run("import os\nfrom binascii import a2b_base64 as _d")
+        parts = path.split("/")
+        for depth in range(1, len(parts)):
+            self.run(f"try: os.mkdir({'/'.join(parts[:depth])!r})\nexcept OSError: pass")
+        self.run("_f = open('eupnea.part', 'wb')")
+        for at in range(0, len(content), _CHUNK):
+            self.run(f"_f.write(_d({b64encode(content[at : at + _CHUNK])!r}))")
+        self.run("_f.close()")
+        if self.hashes(["eupnea.part"])["eupnea.part"] != hashlib.sha256(content).hexdigest():
+            raise ReplError(f"{path} arrived damaged")
+        self.run(f"os.rename('eupnea.part', {path!r})")
+
+    def remove(self, path: str) -> None:
+        self.run(f"import os\ntry: os.remove({path!r})\nexcept OSError: pass")
+
+    def reset(self) -> None:
+        with contextlib.suppress(TransportError, OSError):  # A USB board drops off at once.
+            self._transport.exec_raw_no_follow("import machine; machine.reset()")

@@ -1,0 +1,58 @@
+"""Starts an emulated Pico.
+
+EUPNEA_UF2 names a MicroPython image. EUPNEA_PICO names the emulator's launcher, by default
+`../shared/pico/pico`.
+"""
+
+import json
+import os
+import signal
+import subprocess
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+
+
+@dataclass
+class Pico:
+    port: str
+    cpu: list[float] = field(default_factory=list)  # The awake share of each 5 emulated seconds.
+    resets: int = 0
+
+
+def launcher() -> Path:
+    return Path(os.environ.get("EUPNEA_PICO") or Path(__file__).parents[2] / "shared/pico/pico")
+
+
+def why_unavailable() -> str | None:
+    if not os.environ.get("EUPNEA_UF2"):
+        return "EUPNEA_UF2 does not name a MicroPython image for the emulated Pico"
+    return None if launcher().exists() else "EUPNEA_PICO does not name the Pico emulator"
+
+
+@contextmanager
+def emulated_pico(*options: str) -> Iterator[Pico]:
+    if reason := why_unavailable():
+        raise SystemExit(reason)
+    command = ["bash", str(launcher()), os.environ["EUPNEA_UF2"], "--port", "0", *options]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, start_new_session=True) as process:
+        lines = process.stdout
+        assert lines is not None
+        pico = Pico(json.loads(lines.readline())["port"])
+
+        def listen() -> None:
+            for line in lines:
+                report = json.loads(line) if line.startswith(b"{") else {}
+                pico.resets += "reset" in report
+                if "cpu" in report:
+                    pico.cpu.append(report["cpu"])
+
+        listener = threading.Thread(target=listen)
+        listener.start()
+        try:
+            yield pico
+        finally:
+            os.killpg(process.pid, signal.SIGKILL)  # `node` may be a launcher with a child.
+            listener.join()
