@@ -51,6 +51,8 @@ def write_subjects(folder: Path, subjects: int, hours: float) -> None:
             events_per_hour=severity,
             rate_bpm=rng.uniform(11, 20),
             unevenness=rng.uniform(0.08, 0.2),
+            drift=0.05,  # A polysomnograph filters out drift and changes of posture.
+            movements_per_hour=0,
             thorax_gain=2 ** rng.uniform(-1, 1),
         )
         assert night.start is not None

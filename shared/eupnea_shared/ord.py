@@ -120,6 +120,11 @@ def g_of(size: int, unit: int, gain_q8: int) -> int:
     return ((below << 5) + (_G[(place >> 5) + 1] - below) * (place & 31) + 4) >> 3
 
 
+def theta_of(baseline: int, threshold: int) -> int:
+    """Equation 7, with T in thousandths of a percent."""
+    return baseline * (100000 + threshold) // 100000
+
+
 class Ord:
     """`stage` is 1, 2 or 3, or 0 while the signal is bad or the scale is not yet known."""
 
@@ -134,7 +139,7 @@ class Ord:
 
         self._history = History(parameters["baseline_s"] // 500, 1 << 9)
         self._top = parameters["top_percent"] // 100
-        self._theta_e4 = 10000 + parameters["threshold_percent"] // 10
+        self._threshold = parameters["threshold_percent"]
         self._fourth = -parameters["fourth_percent"] // 100
         self._leave = 1000 + parameters["hysteresis_percent"] // 100
 
@@ -219,7 +224,7 @@ class Ord:
             return 1
         if self.stage < 2:
             self._baseline = max(self._history.median_of_top(self._top), 1)
-        theta = self._baseline * self._theta_e4 // 10000
+        theta = theta_of(self._baseline, self._threshold)
         return 3 if g * 1000 < theta * (self._leave if self.stage == 3 else 1000) else 2
 
     def _enter(self, stage: int, late_ticks: int) -> None:
