@@ -6,6 +6,7 @@ from eupnea_shared import kinds
 from eupnea_shared.channel import Channel
 from eupnea_shared.compat import Emit, const
 from eupnea_shared.kernels.breathfinder import descend
+from eupnea_shared.kernels.effort import square_root
 
 # In samples of 0.12 s.
 _RECENT = const(96)  # A fit counts if its crest is this near the end of its window.
@@ -95,7 +96,8 @@ class Placement:
         age = self.age + 3 * (self._last - self._onset)
         length = min(3 * (end - self._onset), age + 1)
         if length > 0 and self._belt.is_breath(size, self.age + 3 * (self._last - crest)):
-            self._emit(kinds.BREATH, age, length, self._confidence())
+            confidence = square_root(min(self._fit_q12, 4096) * 15625 >> 6)  # In thousandths.
+            self._emit(kinds.BREATH, age, length, confidence)
 
     def _is_double(self, start: int, end: int, crest: int, size: int) -> bool:
         """The weighted overlap with the open breath is high, or no real dip lies between them."""
@@ -113,11 +115,3 @@ class Placement:
         return descend(
             self._smooth, crest, bound, 64, 16 * size // length, 32 * size, 48 * size // 5
         )
-
-    def _confidence(self) -> int:
-        """The correlation in thousandths, by Newton's square root from above."""
-        square = min(self._fit_q12, 4096) * 15625 >> 6
-        root = 1000
-        while root * root > square:
-            root = (root + square // root) >> 1
-        return root

@@ -31,12 +31,14 @@ PARAMETERS = {
     "merge_overlap": (800, 0, 1000),
     "amplitude_gate": (150, 0, 1000),
     "noise_gate": (2000, 0, 20000),
+    "unsteady_gate": (10000, 0, 20000),
 }
 
 _SHORTEST = const(4)  # Points in a template, and the least that it leaves free in a window.
 _RHYTHM_POINTS = const(67)  # At every third sample: 24 s.
 _RHYTHM_SAMPLES = const(204)  # From its first slope to the end.
 _RHYTHM_LAGS = const(43)
+_STEADY_SAMPLES = const(1500)  # A steady rhythm vouches for the signal for three minutes.
 _LONGEST_WINDOW = const(201)
 _LONGEST_WAIT = const(160)  # Of an open breath.
 _LEVEL_BIAS = const(1 << 20)
@@ -116,9 +118,10 @@ class BreathFinder:
         sd_ms = parameters["length_sd_s"]
         self._mean_q8 = self._usual_q8 = (mean_ms << 8) // 120  # The prior's mean, in samples.
         self._reach_q8 = 4 * _deviations_q6(parameters["probability"], sd_ms) * sd_ms // mean_ms
-        self._first_stage = _LOAD_SLOPES if parameters["follow_sleeper"] else _LOAD_WINDOW
-        self._amplitude_gate_q8 = (parameters["amplitude_gate"] * 32 + 62) // 125
-        self._noise_gate_q4 = (parameters["noise_gate"] * 2 + 62) // 125
+        self._follows = parameters["follow_sleeper"]
+        self._amplitude_gate_q8 = parameters["amplitude_gate"] * 32 // 125
+        self._noise_gate_q4 = parameters["noise_gate"] * 2 // 125
+        self._unsteady_gate_q4 = parameters["unsteady_gate"] * 2 // 125
 
         # Windows end at `_last`. The samples for the next one gather after it.
         self._last = last = max(_RHYTHM_SAMPLES, _LONGEST_WAIT + hop)
@@ -130,6 +133,7 @@ class BreathFinder:
             emit, self._belt, self._smooth, last, parameters["merge_overlap"]
         )
         self._started = self._ticks = self._block = self._gathered = 0
+        self._roughness = self._steady = 0
         self._stage = self._at = self._stop = self._before = self._latest = self._lowest = 0
         self._stride = self._length = self._second = self._third = self._fitted = 0
 
@@ -176,10 +180,11 @@ class BreathFinder:
         placement = self._placement
         placement.age = 3 * self._half + 1 - overrun
         placement.least = self._belt.size * self._amplitude_gate_q8 >> 8
-        placement.noise = self._smoother.roughness * self._noise_gate_q4 >> 4
         placement.advance(self._hop)
+        self._roughness = self._smoother.roughness
+        self._steady = max(self._steady - self._hop, 0)
         if self._reach_q8:
-            self._stage = self._first_stage
+            self._stage = _LOAD_SLOPES
 
     def _work(self) -> None:
         if self._stage >= _RHYTHM:
@@ -191,6 +196,8 @@ class BreathFinder:
             self._load_window()
 
     def _load_window(self) -> None:
+        gate_q4 = self._noise_gate_q4 if self._steady else self._unsteady_gate_q4
+        self._placement.noise = self._roughness * gate_q4 >> 4  # Within 2**21 * 320.
         smooth = self._smooth
         points = self._points
         stride = (2 * self._mean_q8 + self._usual_q8) // (2 * self._usual_q8)
@@ -245,7 +252,10 @@ class BreathFinder:
         if self._stage == _RHYTHM:
             energy = autocorrelation(self._window, _RHYTHM_POINTS, 0)
             if 2 * (value - self._lowest) > energy and 10 * value > energy:
-                self._mean_q8 += (768 * at - self._mean_q8 + 2) >> 2
+                if self._follows:
+                    self._mean_q8 += (768 * at - self._mean_q8 + 2) >> 2
+                if 200 * value > (120 - at) * energy:  # Both are within 67 * 2**16.
+                    self._steady = _STEADY_SAMPLES
                 self._stage = _LOAD_WINDOW
         elif self._stage == _LENGTHS:
             # Lags come in rising order, so one is nearer the mean than an earlier one when the

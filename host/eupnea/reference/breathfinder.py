@@ -31,6 +31,7 @@ LONGEST_STRIDE = 3
 RHYTHM_POINTS = 67  # At the longest stride: 24 s.
 RHYTHM_LAGS = 43  # Up to 15 s.
 SLOPE_SAMPLES = 6  # About one heartbeat, whose ripple then cancels.
+STEADY_SAMPLES = 1500  # A steady rhythm vouches for the signal for three minutes.
 ROUGHNESS_SAMPLES = 16
 LEAD = 256  # Padding before the signal: more than any window.
 WINDOWS_AT_ONCE = 4096
@@ -46,6 +47,7 @@ _LIMITS = {
     "merge_overlap": (0, 1),
     "amplitude_gate": (0, 1),
     "noise_gate": (0, 100),
+    "unsteady_gate": (0, 100),
 }
 
 
@@ -62,6 +64,7 @@ class Params:
     merge_overlap: float = 0.8
     amplitude_gate: float = 0.15  # The least size, as a share of recent breaths.
     noise_gate: float = 2.0  # The least size, as a multiple of the signal's roughness.
+    unsteady_gate: float = 10.0  # The same, while no steady rhythm has been seen lately.
 
     def __post_init__(self) -> None:
         for name, (low, high) in _LIMITS.items():
@@ -87,7 +90,9 @@ class Params:
 
 DEFAULT = Params()
 PRESETS = {
-    "paper": replace(DEFAULT, overlap=0.55, follow_sleeper=False, amplitude_gate=0, noise_gate=0),
+    "paper": replace(
+        DEFAULT, overlap=0.55, follow_sleeper=False, amplitude_gate=0, noise_gate=0, unsteady_gate=0
+    ),
     "infant": replace(
         DEFAULT,
         smoothing_s=0.7,
@@ -96,6 +101,7 @@ PRESETS = {
         length_sd_s=0.5,
         follow_sleeper=False,
         noise_gate=1,
+        unsteady_gate=1,
     ),
 }
 
@@ -112,9 +118,15 @@ def detect(recording: Recording, params: Params = DEFAULT) -> Events:
     newest = ends + params.half_smoothing  # The last sample that a window's smoothing has seen.
     ticks = np.minimum((newest - LEAD + 1) * BLOCK, len(belt.values)) - 1
     least = params.amplitude_gate * quality.size[quality.second[ticks]]
-    noise = params.noise_gate * roughness(samples)[newest]
 
-    fits = fit_windows(smooth, ends, np.maximum(least, noise), params)
+    parts = [slice(at, at + WINDOWS_AT_ONCE) for at in range(0, len(ends), WINDOWS_AT_ONCE)]
+    lengths, steady = np.hstack([rhythm(smooth, ends[part]) for part in parts])
+    means = follow(lengths * params.follow_sleeper, params.length_mean_s * FS)
+    gate = np.where(was_steady(ends, steady), params.noise_gate, params.unsteady_gate)
+    floor = np.maximum(least, gate * roughness(samples)[newest])
+
+    fits = Fits.join([fit_windows(smooth, ends[p], means[p], floor[p], params) for p in parts])
+    fits = fits.select(np.lexsort((fits.start, fits.seen)))
     breaths, openers = merge(
         fits, smooth, least[np.searchsorted(ends, fits.seen)], params.merge_overlap
     )
@@ -147,18 +159,8 @@ def roughness(samples: Floats) -> Floats:
     return np.convolve(np.abs(np.diff(samples, 2, prepend=(0, 0))), weights)[: len(samples)]
 
 
-def fit_windows(smooth: Floats, ends: Ints, least_size: Floats, params: Params) -> Fits:
-    """Every template that fits in the windows that end at `ends`."""
-    parts = [slice(at, at + WINDOWS_AT_ONCE) for at in range(0, len(ends), WINDOWS_AT_ONCE)]
-    means = np.full(len(ends), params.length_mean_s * FS)
-    if params.follow_sleeper:
-        means = follow(np.concatenate([rhythm(smooth, ends[part]) for part in parts]), means[0])
-    found = [_fit_part(smooth, ends[part], means[part], least_size[part], params) for part in parts]
-    fits = Fits.join(found)
-    return fits.select(np.lexsort((fits.start, fits.seen)))
-
-
-def _fit_part(smooth: Floats, ends: Ints, means: Floats, least: Floats, params: Params) -> Fits:
+def fit_windows(smooth: Floats, ends: Ints, means: Floats, least: Floats, params: Params) -> Fits:
+    """The templates that fit, with a size above `least`, in the windows that end at `ends`."""
     longest = np.clip(LONGEST_STRIDE * RHYTHM_POINTS // params.points, 1, LONGEST_STRIDE)
     stride = np.clip((means / (params.length_mean_s * FS) + 0.5).astype(int), 1, longest)
     first = ends - stride * (params.points - 1)
@@ -201,10 +203,10 @@ def _peaks(rows: Floats) -> Flags:
 
 
 def rhythm(smooth: Floats, ends: Ints) -> Ints:
-    """The breath length in the 24 s up to each end, or 0 where none stands out.
+    """Two rows: the breath length in the 24 s up to each end, or 0, and whether it is steady.
 
-    It is the first clear peak in the autocorrelation of the slope. Slopes are clipped at their
-    mean size, so that one sigh or movement cannot outweigh the breaths around it.
+    The length is the first clear peak in the autocorrelation of the slope. Slopes are clipped at
+    their mean size, so that one sigh or movement cannot outweigh the breaths around it.
     """
     at = ends[:, None] - LONGEST_STRIDE * np.arange(RHYTHM_POINTS)
     slopes = smooth[at] - smooth[at - SLOPE_SAMPLES]
@@ -212,8 +214,17 @@ def rhythm(smooth: Floats, ends: Ints) -> Ints:
     acf = autocorrelation(np.clip(slopes, -limit, limit))[:, : RHYTHM_LAGS + 1]
     rise = acf - np.minimum.accumulate(acf, axis=1)
     clear = _peaks(acf) & (rise > acf[:, :1] / 2) & (acf > acf[:, :1] / 10)
-    lengths: Ints = LONGEST_STRIDE * clear.argmax(axis=1)
-    return lengths
+    lag = clear.argmax(axis=1)
+    # Noise all but never peaks this high. The bar falls with the lag, as the overlap does.
+    steady = acf[np.arange(len(acf)), lag] > (0.6 - lag / 200) * acf[:, 0]
+    return np.array([LONGEST_STRIDE * lag, steady & (lag > 0)])
+
+
+def was_steady(ends: Ints, steady: Ints) -> Flags:
+    """Whether each window comes soon enough after one with a steady rhythm."""
+    latest = np.maximum.accumulate(np.where(steady, ends, -STEADY_SAMPLES))
+    recent: Flags = ends - latest < STEADY_SAMPLES
+    return recent
 
 
 def follow(lengths: Ints, mean: float) -> Floats:
