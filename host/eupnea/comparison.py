@@ -16,6 +16,7 @@ from eupnea.recording import Floats
 
 POINT_TOLERANCE_S = 0.5  # For events without length, which cannot overlap.
 _ROUNDING_S = 1e-6  # Times that are equal on paper must compare as equal.
+_NOT_COMPARED = ("fault", "stage4", "ttot")  # Two codes, and the duration by another name.
 
 Pairs: TypeAlias = NDArray[np.intp]
 # How well found event i goes with true event j: higher is better, and below zero is no match.
@@ -96,9 +97,8 @@ class Comparison:
 
     @property
     def measures(self) -> dict[str, tuple[Floats, Floats]]:
-        """The found and true values of each pair: its duration, and measures that both have."""
-        found = {"duration": self.found.duration, **self.found.measures}
-        truth = {"duration": self.truth.duration, **self.truth.measures}
+        """The found and true values of each pair, for every quantity that both lists measure."""
+        found, truth = _quantities(self.found), _quantities(self.truth)
         return {
             name: (values[self.pairs[:, 0]], truth[name][self.pairs[:, 1]])
             for name, values in found.items()
@@ -170,6 +170,11 @@ def join_touching(events: Events, kind: str) -> Events:
     first, ends = pieces.select(is_first), reached[np.roll(is_first, -1)]
     joined = Events(first.onset, ends - first.onset, kind, **first.measures)
     return Events.join([events.select(events.kind != kind), joined])
+
+
+def _quantities(events: Events) -> dict[str, Floats]:
+    lengths = {"duration": events.duration} if events.duration.any() else {}
+    return lengths | {k: v for k, v in events.measures.items() if k not in _NOT_COMPARED}
 
 
 def _families(events: Events) -> NDArray[np.object_]:

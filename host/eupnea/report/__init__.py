@@ -1,0 +1,65 @@
+"""The morning report: one HTML file that works offline.
+
+`from_log` and `from_recording` gather `Findings`; `night_page` and `trend_page` lay them out, with
+the markup in templates/ and the style and scripts in static/.
+"""
+
+import os
+import warnings
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from eupnea import formats
+from eupnea.detection import flipped
+from eupnea.errors import InputWarning
+from eupnea.recording import Recording
+from eupnea.report.findings import Findings
+from eupnea.report.from_recording import recording_findings
+from eupnea.report.night_page import write_night
+from eupnea.report.trend_page import Row, write_trend
+
+if TYPE_CHECKING:
+    from eupnea.verification import Verification
+
+__all__ = ["Reading", "trend_row", "write_report", "write_trend"]
+
+
+@dataclass(frozen=True)
+class Reading:
+    """How to read a recording. A log says all this itself, and only `verify` applies to it."""
+
+    signals: Mapping[str, str] = field(default_factory=dict)
+    fs: float | None = None
+    invert: Collection[str] = ()
+    verify: bool = True
+
+
+def write_report(
+    path: str | os.PathLike[str],
+    output: str | os.PathLike[str],
+    verification: "Verification | None" = None,
+    reading: Reading | None = None,
+) -> Findings:
+    """Write one night's page. A log is verified here, unless that is done and passed in."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", InputWarning)
+        findings, recording = _study(Path(path), verification, reading or Reading(), brief=False)
+    for item in caught:
+        warnings.warn(item.message, stacklevel=2)
+    said = (str(item.message) for item in caught if issubclass(item.category, InputWarning))
+    findings = replace(findings, notices=tuple(dict.fromkeys([*findings.notices, *said])))
+    write_night(findings, recording, Path(output))
+    return findings
+
+
+def trend_row(reading: Reading, path: str | os.PathLike[str]) -> Row:
+    return Row.of(_study(Path(path), None, reading, brief=True)[0])
+
+
+def _study(
+    path: Path, verification: "Verification | None", reading: Reading, brief: bool
+) -> tuple[Findings, Recording]:
+    recording = flipped(formats.read(path, reading.signals, reading.fs), reading.invert)
+    return recording_findings(recording, reading.invert, brief), recording

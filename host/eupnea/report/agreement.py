@@ -1,0 +1,77 @@
+"""Bland-Altman plots of a comparison."""
+
+import math
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from eupnea.comparison import BlandAltman, Comparison, bland_altman
+from eupnea.recording import Floats
+from eupnea.report import html
+from eupnea.report.wording import measure_title
+
+MOST_POINTS = 1000  # More only makes a plot slow. The statistics are of every pair.
+_WORST_POINTS = 30
+
+
+@dataclass(frozen=True)
+class Chart:
+    title: str
+    statistics: BlandAltman
+    data: dict[str, Any]
+
+    @property
+    def is_thinned(self) -> bool:
+        return self.statistics.pairs > MOST_POINTS
+
+    def signed(self, value: float) -> str:
+        """With as many decimals as give the limits of agreement two or three digits."""
+        scale = max(abs(self.statistics.lower), abs(self.statistics.upper))
+        decimals = max(0, 2 - math.ceil(math.log10(scale))) if scale > 1e-12 else 0
+        return f"{value:+z.{decimals}f}"
+
+
+def charts_of(comparison: Comparison, difference: str) -> list[Chart]:
+    """Onsets against time, then each measure. `difference` says which is taken from which."""
+    at = comparison.truth.onset[comparison.pairs[:, 1]]
+    unit, size_s = ("hours", 3600) if at.max(initial=0) > 7200 else ("minutes", 60)
+    plots = [("Onset (s)", f"{unit} from the start", at / size_s, comparison.onset_error)]
+    plots += [
+        (measure_title(name), "mean of the two", (found + true) / 2, found - true)
+        for name, (found, true) in comparison.measures.items()
+    ]
+    charts = []
+    for title, x_title, x, y in plots:
+        statistics = bland_altman(y, 0)
+        if statistics.pairs < 2:
+            continue
+        shown = _thinned(y)
+        data = {"x": _brief(x[shown]), "y": _brief(y[shown]), "at": np.round(at[shown], 2).tolist()}
+        data |= {"x_title": x_title, "y_title": difference, **statistics._asdict()}
+        charts.append(Chart(title, statistics, data))
+    return charts
+
+
+def _thinned(differences: Floats) -> NDArray[np.intp]:
+    """Pairs evenly spread through the recording, and those that differ most."""
+    known = np.flatnonzero(np.isfinite(differences))
+    if len(known) <= MOST_POINTS:
+        return known
+    even = np.linspace(0, len(known) - 1, MOST_POINTS - _WORST_POINTS).astype(int)
+    worst = np.argsort(np.abs(differences[known] - differences[known].mean()))[-_WORST_POINTS:]
+    return known[np.union1d(even, worst)]
+
+
+def _brief(values: Floats) -> list[float]:
+    return [float(f"{value:.5g}") for value in values.tolist()]
+
+
+def write_plots(comparison: Comparison, title: str, subtitle: str, output: Path) -> None:
+    """A page of nothing but the plots."""
+    charts = charts_of(comparison, "found minus true")
+    data = {"charts": [chart.data for chart in charts]}
+    page = {"title": title, "subtitle": subtitle, "comparison": comparison, "charts": charts}
+    html.write("plots", ("plotting", "bland_altman", "plots"), data, page, output)

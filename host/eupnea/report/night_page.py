@@ -1,0 +1,123 @@
+"""The page of one night."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from eupnea.comparison import Comparison, compare
+from eupnea.events import RESPIRATORY_EVENTS, Events
+from eupnea.methods import METHODS
+from eupnea.recording import Recording
+from eupnea.report import html
+from eupnea.report.agreement import charts_of
+from eupnea.report.findings import RATE_METHODS, Findings
+from eupnea.report.packing import pack_channel, pack_events, rounded
+from eupnea.report.wording import ANNOTATIONS, LOOKS, Look, look_of_annotation
+from eupnea_shared import faults
+
+_SCRIPTS = ("clock", "samples", "events", "rows", "timeline", "waveforms", "gestures", "night")
+_PLOT_SCRIPTS = ("plotting", "bland_altman")
+
+
+def write_night(findings: Findings, recording: Recording, output: Path) -> None:
+    charts = {
+        name: charts_of(comparison, "board minus reference")
+        for name, comparison in findings.comparisons.items()
+    }
+    methods = {
+        name: {
+            "sides": _sides(findings, name),
+            "charts": [chart.data for chart in charts.get(name, ())],
+            "view_s": 40 if name in RATE_METHODS else 120,
+        }
+        for name in findings.events
+    }
+    at, rates = findings.rates()
+    listed = _listed(findings)
+    annotations = recording.annotations.select(
+        ~np.isin(recording.annotations.kind, ("breath", "peak"))
+    )
+    data = {
+        "seconds": findings.seconds,
+        "clock": {"start_s": _seconds_of_day(findings), "rate": recording.clock_rate},
+        "channels": [pack_channel(recording, role) for role in recording.roles],
+        "rate": {"at": at.tolist(), "per_minute": rounded(rates, 1)},
+        "stages": _packed(findings.events["ord"]) if "ord" in findings.events else None,
+        "events": pack_events(listed, _looks_with_causes(listed)),
+        "annotations": pack_events(annotations, list(map(look_of_annotation, annotations.kind))),
+        "lanes": _lanes(findings, recording) + [ANNOTATIONS] * bool(len(annotations)),
+        "methods": methods,
+    }
+    known = rates[np.isfinite(rates)]
+    values = {
+        "night": findings,
+        "usual_rates": np.percentile(known, (5, 95)).tolist() if len(known) > 4 else None,
+        "marked": next((name for name in RATE_METHODS if name in methods), ""),
+        "methods": METHODS,
+        "charts": charts,
+    }
+    html.write("night", _PLOT_SCRIPTS * bool(charts) + _SCRIPTS, data, values, output)
+
+
+def _seconds_of_day(findings: Findings) -> float | None:
+    if findings.start is None:
+        return None
+    midnight = findings.start.replace(hour=0, minute=0, second=0, microsecond=0)
+    return (findings.start - midnight).total_seconds()
+
+
+def _listed(findings: Findings) -> Events:
+    """Scored events and gaps. A gap is listed once, and not again as bad signal."""
+    scored = findings.scored
+    repeats = compare(scored, findings.gaps, overlap=0.8).pairs[:, 0]
+    repeats = repeats[scored.kind[repeats] == "bad_signal"]
+    return Events.join([scored.select(np.delete(np.arange(len(scored)), repeats)), findings.gaps])
+
+
+def _looks_with_causes(events: Events) -> list[Look]:
+    looks = [LOOKS[kind] for kind in events.kind]
+    for at, fault in enumerate(events.measures.get("fault", ())):
+        if 0 < fault < len(faults.NAMES):
+            looks[at] = looks[at]._replace(name=f"Bad signal: {faults.NAMES[int(fault)]}")
+    return looks
+
+
+def _lanes(findings: Findings, recording: Recording) -> list[str]:
+    """A lane for each kind that could have been found, so that an empty one means something."""
+    kinds = {*findings.scored.kind, "gap"}
+    if "score" in findings.events:
+        has_both_belts = {"thorax", "abdomen"} <= set(recording.roles)
+        typed = RESPIRATORY_EVENTS[:3] if has_both_belts else ("apnea",)
+        kinds |= {*typed, "hypopnea", "bad_signal"}
+    return [look.lane for kind, look in LOOKS.items() if kind in kinds]
+
+
+def _packed(events: Events) -> dict[str, Any]:
+    return pack_events(events, [LOOKS[kind] for kind in events.kind])
+
+
+def _sides(findings: Findings, method: str) -> list[dict[str, Any]]:
+    """Each engine's events, and which of them have no pair or a pair of another type."""
+    if method not in findings.comparisons:
+        name = "Board" if findings.from_board else "Reference"
+        return [{"name": name, "events": _packed(findings.events[method]), "alone": []}]
+    compared = findings.comparisons[method]
+    return [
+        _side("Board", compared.found, compared.pairs[:, 0]) | {"retyped": _retyped(compared)},
+        _side("Reference", compared.truth, compared.pairs[:, 1]),
+    ]
+
+
+def _side(name: str, events: Events, paired: Any) -> dict[str, Any]:
+    alone = np.delete(np.arange(len(events)), paired)
+    return {"name": name, "events": _packed(events), "alone": alone.tolist()}
+
+
+def _retyped(compared: Comparison) -> list[tuple[int, str]]:
+    ours, theirs = compared.found.kind, compared.truth.kind
+    return [
+        (i, f"Board {LOOKS[ours[i]].code}, reference {LOOKS[theirs[j]].code}")
+        for i, j in compared.pairs.tolist()
+        if ours[i] != theirs[j]
+    ]

@@ -1,0 +1,64 @@
+"""Samples and events in the compact forms that the page's scripts unpack."""
+
+import base64
+import zlib
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from eupnea.events import Events
+from eupnea.fixed import adc
+from eupnea.recording import Floats, Recording
+from eupnea.report.wording import Look
+from eupnea_shared.units import MISSING, TICK_HZ
+
+_TRACE_COLOURS = {"thorax": "#14467a", "abdomen": "#0d6b5c", "sound": "#55626f"}
+_BREATH_TICKS = 10 * TICK_HZ  # Long enough to hold a slow breath.
+
+
+def pack_samples(counts: NDArray[np.int16]) -> str:
+    """Differences, which wrap as int16 does; all their low bytes, then all the high; deflated."""
+    steps = np.diff(counts, prepend=np.int16(0)).astype("<i2")
+    planes = steps.view(np.uint8).reshape(-1, 2).T.tobytes()
+    return base64.b64encode(zlib.compress(planes, 4)).decode()
+
+
+def pack_channel(recording: Recording, role: str) -> dict[str, Any]:
+    """One signal as a board would see it: 16 bits, 25 times a second."""
+    ticks = adc.digitize(recording, (role,))
+    counts, scale = ticks.samples[:, adc.COLUMNS[role]], ticks.scales[role]
+    return {
+        "role": role,
+        "name": role.capitalize(),
+        "unit": "level" if role == "sound" else recording.signals[role].unit[:12],
+        "colour": _TRACE_COLOURS.get(role, "#4b3a80"),
+        "fs": TICK_HZ,
+        "step": scale.step,
+        "offset": scale.offset,
+        "usual_span": _usual_span(counts) * scale.step,
+        "packed": pack_samples(counts),
+    }
+
+
+def _usual_span(counts: NDArray[np.int16]) -> float:
+    known = counts[counts != MISSING].astype(np.int32)
+    windows = known[: len(known) // _BREATH_TICKS * _BREATH_TICKS].reshape(-1, _BREATH_TICKS)
+    return float(np.median(np.ptp(windows, axis=1))) if len(windows) else 0.0
+
+
+def pack_events(events: Events, looks: Sequence[Look]) -> dict[str, Any]:
+    """Columns, with each event's look as an index into a table of those in use."""
+    table = {look: number for number, look in enumerate(dict.fromkeys(looks))}
+    return {
+        "onset": rounded(events.onset, 2),
+        "duration": rounded(events.duration, 2),
+        "look": [table[look] for look in looks],
+        "looks": [look._asdict() for look in table],
+    }
+
+
+def rounded(values: Floats, decimals: int) -> list[float | None]:
+    """For JSON, which has no NaN."""
+    return [v if abs(v) < np.inf else None for v in np.round(values, decimals).tolist()]

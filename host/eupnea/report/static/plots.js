@@ -1,0 +1,4 @@
+// The page of `evaluate --plot`.
+"use strict";
+
+startBlandAltman(document, DATA.charts);

@@ -1,0 +1,82 @@
+"""The page of several nights, with a row for each."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import datetime
+from pathlib import Path
+from statistics import median
+
+import numpy as np
+
+from eupnea.events import RESPIRATORY_EVENTS, Events
+from eupnea.night import NightSummary
+from eupnea.report import html
+from eupnea.report.findings import Findings, Verdict
+from eupnea.report.wording import LOOKS
+
+STRIP_STEP_S = 600
+
+
+@dataclass(frozen=True)
+class Row:
+    """All that a trend needs of a night, and small enough to come back from a worker."""
+
+    name: str
+    start: datetime | None
+    seconds: float
+    summary: NightSummary | None
+    rate: float | None
+    verdict: Verdict
+    strip: list[int]  # Events in each ten minutes.
+
+    @classmethod
+    def of(cls, findings: Findings) -> "Row":
+        strip = _strip(findings.scored.of_kind(*RESPIRATORY_EVENTS), findings.seconds)
+        start = findings.start if findings.is_dated else None
+        figures = findings.seconds, findings.summary, findings.rate
+        return cls(findings.name, start, *figures, findings.verdict, strip)
+
+    @property
+    def rei(self) -> float | None:
+        return self.summary.rei if self.summary else None
+
+    def per_hour(self, kind: str) -> float | None:
+        if self.summary is None or self.rei is None:
+            return None
+        return 3600 * self.summary.counts[kind] / self.summary.valid_seconds
+
+
+def _strip(events: Events, seconds: float) -> list[int]:
+    edges = np.arange(0, seconds + STRIP_STEP_S, STRIP_STEP_S)
+    return [int(count) for count in np.histogram(events.onset, edges)[0]]
+
+
+def write_trend(rows: Sequence[Row], unread: Sequence[str], output: Path) -> None:
+    """Rows go by date if all have one, and else as given. `unread` names the files left out."""
+    if all(row.start for row in rows):
+        rows = sorted(rows, key=lambda row: f"{row.start:%Y%m%d%H%M%S}")
+    kinds = [k for k in RESPIRATORY_EVENTS if any(row.per_hour(k) for row in rows)]
+    indices = [row.rei for row in rows if row.rei is not None]
+    rates = [row.rate for row in rows if row.rate is not None]
+    days = [f"{row.start:%d %b}" if row.start else "" for row in rows]
+    data = {
+        "names": [row.name for row in rows],
+        "labels": days if all(days) and len(set(days)) > 1 else [row.name for row in rows],
+        "rates": [row.rate for row in rows],
+        "kinds": [
+            {**LOOKS[kind]._asdict(), "per_hour": [row.per_hour(kind) for row in rows]}
+            for kind in kinds
+        ],
+    }
+    values = {
+        "rows": rows,
+        "unread": unread,
+        "kinds": kinds,
+        "indices": indices,
+        "median_rei": median(indices) if indices else None,
+        "median_rate": median(rates) if rates else None,
+        "valid_seconds": sum(row.summary.valid_seconds for row in rows if row.summary),
+        "strip_width": max(len(row.strip) for row in rows),
+        "strip_height": max(5, *(max(row.strip, default=0) for row in rows)),
+    }
+    html.write("trend", ("plotting", "trend"), data, values, output)

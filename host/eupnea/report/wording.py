@@ -1,0 +1,56 @@
+"""How kinds, measures and lengths of time are named on a page."""
+
+from typing import NamedTuple
+
+
+class Look(NamedTuple):
+    """A colour never stands alone: each kind also has a lane, a name and a code."""
+
+    name: str
+    lane: str
+    code: str
+    colour: str
+
+
+# The colours are Okabe and Ito's, which stay apart for most kinds of colour vision.
+LOOKS = {
+    "obstructive_apnea": Look("Obstructive apnea", "Obstructive", "OA", "#d55e00"),
+    "central_apnea": Look("Central apnea", "Central", "CA", "#0072b2"),
+    "mixed_apnea": Look("Mixed apnea", "Mixed", "MA", "#cc79a7"),
+    "apnea": Look("Apnea, type unknown", "Apnea", "A", "#009e73"),
+    "hypopnea": Look("Hypopnea candidate", "Hypopnea", "H", "#e69f00"),
+    "bad_signal": Look("Bad signal", "Bad signal", "Bad", "#7b8794"),
+    "gap": Look("Gap", "Gap", "Gap", "#17222e"),
+    "breath": Look("Breath", "", "", "#8db6df"),
+    "peak": Look("Peak", "", "", "#0b5cad"),
+    "stage2": Look("Stage 2", "", "S2", "#a9b6c3"),
+    "stage3": Look("Stage 3", "", "S3", "#46566a"),
+}
+ANNOTATIONS = "Annotation"
+
+_MEASURES = {
+    "duration": "Duration (s)",
+    "ti": "Inspiratory time (s)",
+    "te": "Expiratory time (s)",
+    "pause": "Pause (s)",
+    "rate": "Rate (a minute)",
+    "depth": "Depth (share of the baseline)",
+    "drop": "Drop (share of the baseline)",
+}
+
+
+def look_of_annotation(text: str) -> Look:
+    name = LOOKS[text].name if text in LOOKS else text
+    code = LOOKS[text].code if text in LOOKS else ""
+    return Look(name.removesuffix(" candidate"), ANNOTATIONS, code, "#6f5aa8")
+
+
+def measure_title(column: str) -> str:
+    return _MEASURES.get(column, column.replace("_", " ").capitalize())
+
+
+def length_text(seconds: float) -> str:
+    if round(seconds) < 120:
+        return f"{seconds:.0f} s"
+    hours, minutes = divmod(round(seconds / 60), 60)
+    return f"{hours} h {minutes:02} min" if hours else f"{minutes} min"
