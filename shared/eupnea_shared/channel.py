@@ -65,7 +65,7 @@ class Channel:
         """
         quality = self._quality
         second = 1 << min(max(age - self._texture.phase, 0) // 25, 27)
-        if quality.barred & second or height < min(quality.size, quality.usual) // 10:
+        if quality.barred & second or height <= min(quality.size, quality.usual) // 10:
             return False
         return not quality.paused & second or height > 2 * quality.usual // 5
 

@@ -101,5 +101,5 @@ class PeakFilter:
         # A triangle this wide is 3 dB down at the cutoff.
         self._triangle_half = max((16_000 // cutoff_mhz + 1) >> 1, 1)
         self._corner_q8 = min(self._corner_q8 + self._corner_rise_q8, cycles << 8)
-        self._box_half = 32_000 // self._corner_q8 + 1
+        self._box_half = min(64_000 // self._corner_q8, 125) + 1  # Two periods, or 10 s.
         self._box_sum = window_sum(self._samples, self._at - DELAY_TICKS, self._box_half, 0)

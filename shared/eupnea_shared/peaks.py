@@ -171,16 +171,17 @@ class Peaks:
         self._has_peak = self._area = self._area_ticks = 0
 
     def _threshold(self, history: History) -> int:
-        return (history.mean or self._belt.size) * self._threshold_q8 >> 8
+        size = self._belt.size
+        return (history.mean if 0 < history.mean < size else size) * self._threshold_q8 >> 8
 
     def _confirm(self) -> None:
         at = self._peak_at
         age = (self._now - at) & _CLOCK
-        height = self._peak - self._valley
+        height = self._rise
         if not (
-            self._belt.is_breath(self._rise, age + self._lag_ticks)
+            self._belt.is_breath(height, age + self._lag_ticks)
             and (not self._depth or self._depths.admit(self._depth))
-            and self._heights.admit(height)
+            and self._heights.admit(self._peak - self._valley)
         ):
             return
         self._idle_ticks = age
@@ -189,7 +190,7 @@ class Peaks:
         self._release()
         self._held_height = height
         self._held_at = at
-        self._held_rise = max(self._rise, self._raw_rise)
+        self._held_rise = max(height, self._raw_rise)
         if height << 8 >= self._kept_height * self._small_q8:
             self._release()
 

@@ -17,6 +17,7 @@ from eupnea.resampling import bridge_gaps, resample
 FS = 25
 ADULT_BAND_HZ = (0.15, 0.65)
 DRIFT_HZ = 0.05  # Slower change is kept out of the spectra, into whose first bins it would leak.
+LOWEST_CORNER_HZ = 0.1
 FEWEST_FOR_SPREAD = 5
 
 Indices = NDArray[np.intp]
@@ -107,7 +108,7 @@ def detect(recording: Recording, params: Params = DEFAULT) -> Events:
     smooth = low_pass(spectra, rate_hz, params)[: len(values)] + drift
     wave = high_pass(smooth, rate_hz, params)
     valleys, peaks = find_peaks(wave, smooth, rate_hz, survey(belt), params)
-    kept = interval_rule(peaks, wave[peaks] - wave[valleys], rate_hz, params)
+    kept = interval_rule(peaks, smooth[peaks] - smooth[valleys], rate_hz, params)
     valleys, peaks = valleys[kept], peaks[kept]
     height = np.maximum(values[peaks] - values[valleys], smooth[peaks] - smooth[valleys])
     return Events(peaks / FS, 0.0, "peak", height=height)
@@ -148,10 +149,11 @@ def low_pass(spectra: Spectra, rate_hz: Floats, params: Params) -> Floats:
 
 
 def high_pass(smooth: Floats, rate_hz: Floats, params: Params) -> Floats:
-    """Remove the wander below a low percentile of the peak frequencies.
+    """Remove the wander from an octave below a low percentile of the peak frequencies.
 
     The few windows that are slower still take the lowest corner, so that they keep their breaths.
     """
+    rate_hz = np.maximum(rate_hz / 2, LOWEST_CORNER_HZ)
     corner_hz = float(np.percentile(rate_hz, params.highpass_percentile, method="lower"))
     wander = moving_mean(smooth, corner_hz)
     if rate_hz.min() < corner_hz:
@@ -173,6 +175,10 @@ class History:
         self._params = params
         self._values: deque[float] = deque()
         self._sum = self._squares = self.mean = 0.0
+
+    def threshold(self, size: float) -> float:
+        """A share of the mean, or of the present `size` of breaths if that is less."""
+        return self._params.threshold * (self.mean if 0 < self.mean < size else size)
 
     def admit(self, value: float) -> bool:
         """Remember the value, unless its Mahalanobis distance from the others is too great."""
@@ -198,7 +204,7 @@ def find_peaks(
     turns = turning_points(wave)
     at, y, level = turns.tolist(), wave[turns].tolist(), smooth[turns].tolist()
     area = np.cumsum(wave)[turns].tolist()
-    size = quality.size_near(turns / FS).tolist()  # Stands in for an empty history.
+    size = quality.size_near(turns / FS).tolist()
     least = quality.least_height(turns / FS).tolist()
     breath_s = 1 / rate_hz[turns // params.step]
     patience = (FS * np.maximum(params.reset_s, params.reset_breaths * breath_s)).tolist()
@@ -210,12 +216,12 @@ def find_peaks(
     for now in range(1, len(at)):
         if y[now] > y[now - 1]:
             if peak == valley:
-                if y[now] - y[valley] > params.threshold * (heights.mean or size[now]):
+                if y[now] - y[valley] > heights.threshold(size[now]):
                     peak = now
             elif y[now] > y[peak]:
                 peak = now
             continue
-        if peak != valley and y[peak] - y[now] > params.threshold * (depths.mean or size[now]):
+        if peak != valley and y[peak] - y[now] > depths.threshold(size[now]):
             baseline = (area[now] - area[valley]) / (at[now] - at[valley])
             if y[now] < baseline or now == len(at) - 1:
                 if (
