@@ -13,7 +13,9 @@ from tools import ord_table3, simulate_ucddb
 
 
 def test_transitions_are_counted_as_the_paper_describes():
-    labels = Events([100, 200, 300, 400], 20, ["obstructive_apnea", "mixed_apnea", *["hypopnea"] * 2])
+    labels = Events(
+        [100, 200, 300, 400], 20, ["obstructive_apnea", "mixed_apnea", *["hypopnea"] * 2]
+    )
     found = Events([102, 112, 205, 305, 402, 500], 5, [*["stage3"] * 4, "stage2", "stage3"])
     metrics = transition_metrics(found, labels, 1000)
     assert (metrics.apnea_sensitivity, metrics.hypopnea_sensitivity) == (1, 0.5)

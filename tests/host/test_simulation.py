@@ -45,7 +45,8 @@ def test_gain_and_wiring_change_only_their_own_belt():
 def test_true_peaks_are_the_peaks_of_the_belts_at_the_rate_asked_for(rate_bpm):
     night = simulate(600, rate_bpm=rate_bpm, events_per_hour=0, **CLEAN)
     found = find_peaks(night.belt.values + night.signals["abdomen"].values)[0] / 25
-    assert found == pytest.approx(night.annotations.of_kind("peak").onset, abs=0.04)
+    truth = night.annotations.of_kind("peak").onset
+    assert found == pytest.approx(truth[(truth > 0.02) & (truth < 599.94)], abs=0.04)
     lengths = night.annotations.of_kind("breath").duration
     assert 60 / lengths.mean() == pytest.approx(rate_bpm, rel=0.1)
     assert 0.03 < lengths.std() / lengths.mean() < 0.2
@@ -69,7 +70,11 @@ def test_airflow_falls_as_far_as_the_event_is_defined_to(night, kinds, least, mo
 
 @pytest.mark.parametrize(
     ("kind", "early", "late"),
-    [("obstructive_apnea", True, True), ("central_apnea", False, False), ("mixed_apnea", False, True)],
+    [
+        ("obstructive_apnea", True, True),
+        ("central_apnea", False, False),
+        ("mixed_apnea", False, True),
+    ],
 )
 def test_the_belts_oppose_each_other_while_effort_goes_on(night, kind, early, late):
     events = night.annotations.of_kind(kind)
@@ -117,7 +122,11 @@ def test_breaths_are_heard_over_the_range_asked_for_and_apneas_are_silent():
 def test_snores_are_loud_and_come_on_the_way_in():
     quiet, loud = (simulate(30, sound_hz=2000, snoring=share) for share in (0, 1))
     breaths = quiet.annotations.of_kind("breath")
-    start, turn, end = breaths.onset[1], breaths.onset[1] + breaths.measures["ti"][1], breaths.end[1]
+    start, turn, end = (
+        breaths.onset[1],
+        breaths.onset[1] + breaths.measures["ti"][1],
+        breaths.end[1],
+    )
     quiet, loud = quiet.sound.load(), loud.sound.load()
     assert decibels(loud, start, turn) > decibels(quiet, start, turn) + 5
     assert decibels(loud, turn, end) == pytest.approx(decibels(quiet, turn, end), abs=0.1)

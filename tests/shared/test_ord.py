@@ -62,7 +62,9 @@ def test_the_window_follows_the_reference_across_the_band(hz, swing):
 def test_no_input_can_overflow_the_filters():
     first, second = coefficients.sections()
     high = lfilter(*first, np.eye(1, 2000)[0])
-    largest_high, largest_out = (5 * 2**20 * np.abs(h).sum() for h in (high, lfilter(*second, high)))
+    largest_high, largest_out = (
+        5 * 2**20 * np.abs(h).sum() for h in (high, lfilter(*second, high))
+    )
     assert max(largest_high, largest_out) < 2**24
     assert 32 * largest_high + (fixed._FEEDBACK1_Q6 - fixed._FEEDBACK2_Q6) * largest_out < 2**30
 

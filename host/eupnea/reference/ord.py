@@ -54,7 +54,7 @@ class Params:
     typical_power: float = 3.0
     typical_percent: float = 70.0
     typical_s: float = 300.0
-    recent_s: float = 90.0
+    recent_s: float = 150.0  # Longer than it takes to tell a pause from a belt that came off.
     settle_s: float = 5.0
     full_scale: float = 0.0  # y_max, used without self-scaling; 0 for the converter's range.
 

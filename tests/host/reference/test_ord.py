@@ -59,7 +59,8 @@ def test_deeper_falls_reach_higher_stages_at_the_right_time(engine, depth, kind,
     found = detect("ord", belts(dip(depth)), 25, engine=engine)
     longest = found.select([found.duration.argmax()])
     assert longest.kind[0] == max(found.kind) == kind
-    assert (longest.onset[0], longest.end[0]) == pytest.approx((300, 330), abs=2.5)
+    # A fall that only just reaches a stage must first fill the window: half of it, and a step.
+    assert (longest.onset[0], longest.end[0]) == pytest.approx((300, 330), abs=3)
     assert longest.measures["stage4"][0] == pytest.approx(stage4, nan_ok=True)
     usual, fallen = reference.f_and_g(reference.DEFAULT.typical_power * np.array([1, depth**2]))[1]
     assert longest.measures["drop"][0] == pytest.approx(1 - fallen / usual, abs=0.06)
