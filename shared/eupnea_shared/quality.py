@@ -10,8 +10,8 @@ _LONGEST_STILL_S = const(30)
 _LONGEST_RIPPLE_S = const(300)
 _SHARE_MEMORY_S = const(40)
 _REVIVAL_S = const(8)
-_NOISY_S = const(6)
-_NOISE_DELAY_S = const(16)
+_NOISY_S = const(10)
+_NOISE_DELAY_S = const(12)
 _MOVEMENT_HOLD_S = const(3)
 _LONGEST_MOVEMENT_S = const(15)
 _LONG_S = const(1 << 20)
@@ -117,8 +117,13 @@ class Quality:
             or slow * self._share1 > (middle * middle >> 4) * (46 + 4 * margin)
             or 16 * slow > (48 + 3 * margin) * middle
             or 16 * self._share75 > (40 + 3 * margin) * slow
-            or (self._age_s > _LEARNING_S and slow > max(self._share1, 3 * self._share75))
+            or (self._age_s > _LEARNING_S and slow > max(self._share1 >> 1, 3 * self._share75))
         )
+
+    def _is_noisy(self) -> bool:
+        # After a pause the shares mix ripple with breaths, which can look like a power law.
+        texture = self._texture
+        return texture.bend25 <= 10 * texture.bend1 and not self._has_rhythm(0)
 
     def _is_weak(self, slow: bool) -> bool:
         swing = self._texture.swing << 4
@@ -126,7 +131,7 @@ class Quality:
             return True
         if 5 * swing >= 2 * self.usual:
             return False
-        return (self._slow_q12 > 1024 and not slow) or not self._has_rhythm(0)
+        return (self._slow_q12 > 1024 and not slow) or self._is_noisy()
 
     def _look_for_breathing(self, weak: bool, slow: bool) -> None:
         stale = 0 < self._hiss_s < _SHARE_MEMORY_S  # The shares still recall the breaths.
@@ -147,7 +152,7 @@ class Quality:
 
     def _look_for_loss(self, weak: bool) -> None:
         texture = self._texture
-        self._noisy_s = 0 if weak or self._has_rhythm(0) else self._noisy_s + 1
+        self._noisy_s = self._noisy_s + 1 if not weak and self._is_noisy() else 0
         still_s = texture.still_ticks // 25
         if self._hiss_s >= 2:
             self._dead = faults.NOISE

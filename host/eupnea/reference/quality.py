@@ -19,8 +19,8 @@ LONGEST_RIPPLE_S = 300
 LONGEST_MOVEMENT_S = 15
 MOVEMENT_HOLD_S = 3
 REVIVAL_S = 8
-NOISY_S = 6
-NOISE_DELAY_S = 16
+NOISY_S = 10
+NOISE_DELAY_S = 12
 SHARE_MEMORY_S = 40
 WEAK = 0.1  # Of the breaths before: too small to be a breath.
 SMALL = 0.4  # Likewise: small enough to be heartbeat ripple.
@@ -142,7 +142,8 @@ class _Judge:
         self.hiss = (fine * (middle < fine)).tolist()
         self.still_s = looks.still_s.tolist()
         self.slow = (texture.remembered(slow - middle, np.ones(3)) > 0).tolist()
-        self.rhythm = texture.has_rhythm(share, clearly=False).tolist()
+        # After a pause the shares mix ripple with breaths, which can look like a power law.
+        self.rhythm = (texture.has_rhythm(share, clearly=False) | (slow > 10 * fine)).tolist()
         self.clear_rhythm = texture.has_rhythm(share, clearly=True) & resolved
         self.clear_rhythm[0] = False
         self.clear_fast_rhythm = texture.has_fast_rhythm(share, clearly=True)

@@ -84,7 +84,7 @@ def has_rhythm(share: Floats, clearly: bool) -> Flags:
     """Any one scale stands out from any power law."""
     fine, middle, slow, slowest = share
     knee, steep, steepest = (4.9, 4.5, 4.0) if clearly else (2.9, 3.0, 2.5)
-    humped: Flags = (slow > fine) & (slow > 3 * slowest)
+    humped: Flags = (2 * slow > fine) & (slow > 3 * slowest)
     humped[: 2 * SWING_S] = False
     rises = (slow * fine > knee * middle**2) | (slow > steep * middle) | (slowest > steepest * slow)
     return has_fast_rhythm(share, clearly) | humped | np.asarray(rises, bool)
