@@ -39,3 +39,4 @@ BAD_SIGNAL = const(18)  # the value is a code from `faults`
 # notices, from the conditioning that the methods share
 BELT_REVERSED = const(19)  # 1 when the abdomen belt is flipped from here on, 0 when no longer
 BELT_GAINS = const(20)  # very unequal gains were evened out: thorax over abdomen, in thousandths
+SOUND_FAULT = const(21)  # cmw heard no breathing in this stretch: a code from `faults`

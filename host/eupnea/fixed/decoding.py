@@ -5,6 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 from numpy.typing import NDArray
 
+from eupnea.deafness import complaints
 from eupnea.events import Events
 from eupnea.fixed.adc import Scale
 from eupnea.methods import Measure, Method
@@ -48,4 +49,5 @@ def notices(rows: NDArray[np.integer]) -> list[str]:
     if len(gains := rows[rows[:, 0] == kinds.BELT_GAINS, 3]):
         ratio = np.median(gains) / 1000
         said.append(f"the thorax belt reads {ratio:.2g} times the abdomen; gains were evened out")
-    return said
+    deaf = rows[rows[:, 0] == kinds.SOUND_FAULT]
+    return said + complaints(deaf[:, 3], deaf[:, 2] / TICK_HZ)

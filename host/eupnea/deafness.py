@@ -1,0 +1,26 @@
+"""Why a microphone heard no breathing, in words. Both engines say the same."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from eupnea_shared import faults
+
+_CAUSES = {
+    faults.GAP: "the sound has no samples",
+    faults.FLAT: "the microphone reads zeros (silence); check its wiring and its I2S slot",
+    faults.OFF: "the microphone is very quiet; move it closer or raise its gain",
+    faults.NOISE: (
+        "the microphone hears only noise with no rhythm of breathing, such as a fan or hum; "
+        "move it closer to the sleeper"
+    ),
+}
+
+
+def complaints(codes: ArrayLike, seconds: ArrayLike) -> list[str]:
+    """A line for each cause, from the fault and the length of each stretch without breathing."""
+    totals = np.bincount(np.asarray(codes, int), np.asarray(seconds, float), len(faults.NAMES))
+    return [
+        f"no breaths or apneas for {totals[code]:.0f} s, where {cause}"
+        for code, cause in _CAUSES.items()
+        if totals[code]
+    ]
