@@ -8,6 +8,7 @@ _BLOCK_TICKS = const(12)  # The belts are compared by their moves from one block
 _MEMORY = const(8)  # Sums fade over 2**8 blocks: two minutes.
 _USUAL = const(16)  # A belt's usual move.
 _LARGEST = const(4)  # No move counts for more usual ones than this, so a jolt decides nothing.
+_BOTH_MOVE = const(32)  # The product of two moves, neither of which is mere noise.
 _FIRST_BLOCKS = const(16)  # Polarity is judged on no less breathing than this.
 _NOTICE_BLOCKS = const(32)
 _TRUSTED_BLOCKS = const(120)
@@ -43,7 +44,8 @@ class Belts:
                      a jump, while the other is bad
     paired           1 while both belts are good
     fault            GOOD while at least one belt is good, else a code from `faults`
-    sign             -1 while the abdomen belt is flipped, else 1
+
+    A CLIPPED belt is still used while there is no good one.
     """
 
     def __init__(self, emit: Emit, thorax: "Channel | None", abdomen: "Channel | None") -> None:
@@ -51,7 +53,7 @@ class Belts:
         self._thorax = thorax
         self._abdomen = abdomen
         self.thorax = self.abdomen = self.total = self.paired = self.fault = 0
-        self.sign = self._told_sign = self._gain = 1
+        self._sign = self._told_sign = self._gain = 1
         self._gain_shift = self._told_gains = self._makeup = self._seam = 0
         self._chest = _Moves()
         self._belly = _Moves()
@@ -64,11 +66,13 @@ class Belts:
             self._step_alone(first or second)
             return
         thorax = abdomen = 0
-        makeup = self.sign << 2
-        if not first.fault:
+        makeup = self._sign << 2
+        self.fault = first.fault and second.fault and max(first.fault, second.fault)
+        usable = faults.CLIPPED if self.fault else faults.GOOD
+        if first.fault == usable:
             thorax = first.level
             makeup += 1
-        if not second.fault:
+        if second.fault == usable:
             abdomen = second.level * self._gain >> self._gain_shift  # Within 2**21 * 2**8.
             if not -_LEVEL_LIMIT < abdomen < _LEVEL_LIMIT:
                 abdomen = _LEVEL_LIMIT if abdomen > 0 else -_LEVEL_LIMIT
@@ -76,16 +80,15 @@ class Belts:
         self.thorax = thorax
         self.abdomen = abdomen
         total = thorax + abdomen
-        if makeup & 3 == 3:
+        if makeup & 3 != 3:
+            total *= 2
+        if not (first.fault or second.fault):
             self.paired = 1
-            self.fault = faults.GOOD
             self._paired_ticks += 1
             self._chest.sum += thorax
             self._belly.sum += second.level
         else:
             self.paired = self._paired_ticks = 0
-            self.fault = faults.GOOD if makeup & 3 else max(first.fault, second.fault)
-            total *= 2
         if makeup != self._makeup or self._seam:
             total = self._mend(total, makeup)
         self.total = total
@@ -96,7 +99,7 @@ class Belts:
     def _step_alone(self, belt: "Channel | None") -> None:
         if belt is not None:
             self.fault = belt.fault
-            self.total = 0 if belt.fault else belt.level
+            self.total = 0 if belt.fault and belt.fault != faults.CLIPPED else belt.level
             if belt is self._thorax:
                 self.thorax = self.total
             else:
@@ -123,21 +126,23 @@ class Belts:
         self._evidence += abs(product) - (self._evidence >> _MEMORY)
         if self._evidence > _FIRST_BLOCKS * _USUAL * _USUAL:
             self._judge_polarity()
-        if product * self.sign > 0 or (blocks and not self._trust):
+        if product * self._sign >= _BOTH_MOVE or (blocks and not self._trust):
             self._match_gains(blocks)
 
     def _judge_polarity(self) -> None:
         """The longer the belts have moved together, the purer a paradox must be to flip one."""
-        percent = self.sign * self._agreement * 100 // self._evidence
+        percent = self._sign * self._agreement * 100 // self._evidence
         if percent < -30 - self._trust // 2:
-            self.sign = -self.sign
+            self._sign = -self._sign
             self._gain = -self._gain
             self._trust = 0
         elif percent >= 80 and self._trust < _TRUSTED_BLOCKS:
             self._trust += 1
-            if self._trust == _NOTICE_BLOCKS and self.sign != self._told_sign:
-                self._told_sign = self.sign
-                self._emit(kinds.BELT_REVERSED, self._trust * _BLOCK_TICKS, 0, (1 - self.sign) >> 1)
+            if self._trust == _NOTICE_BLOCKS and self._sign != self._told_sign:
+                self._told_sign = self._sign
+                self._emit(
+                    kinds.BELT_REVERSED, self._trust * _BLOCK_TICKS, 0, (1 - self._sign) >> 1
+                )
 
     def _match_gains(self, blocks: int) -> None:
         """Give each belt half of an open airway's breath. The gain is 8 bits and a shift."""
@@ -154,7 +159,7 @@ class Belts:
         while gain > 256:
             gain >>= 1
             shift -= 1
-        self._gain = gain * self.sign
+        self._gain = gain * self._sign
         self._gain_shift = shift
         if chest < 2 * belly and belly < 2 * chest:
             self._told_gains = 0

@@ -16,6 +16,7 @@ FS = 25.0
 _BLOCK = 12  # The belts are compared by their moves from one block of samples to the next.
 _MEMORY_BLOCKS = 256
 _LARGEST_MOVE = 4  # No move counts for more usual ones than this, so a jolt decides nothing.
+_BOTH_MOVE = 1 / 8  # The product of two moves, neither of which is mere noise.
 _FIRST_BLOCKS = 16  # Polarity is judged on no less breathing than this.
 _NOTICE_BLOCKS = 32
 _TRUSTED_BLOCKS = 120
@@ -26,7 +27,10 @@ _SEAM_S = 1.3
 
 @dataclass(frozen=True, eq=False)
 class Belts:
-    """Arrays at FS, without NaN or offset, in the units of the first belt that is present."""
+    """Arrays at FS, without NaN or offset, in the units of the first belt that is present.
+
+    A CLIPPED belt is still used while there is no good one.
+    """
 
     thorax: Floats  # Zeros when the belt is absent or bad.
     abdomen: Floats
@@ -46,17 +50,19 @@ def pair_belts(recording: Recording) -> Belts:
     for row, role in enumerate(("thorax", "abdomen")):
         if role in signals and (count := len(signals[role].values)):
             faults[row, :count] = assess(signals[role])
-            levels[row, :count] = _level(signals[role].values, faults[row, :count] == Fault.GOOD)
+            readable = np.isin(faults[row, :count], (Fault.GOOD, Fault.CLIPPED))
+            levels[row, :count] = _level(signals[role].values, readable)
     good = faults == Fault.GOOD
     paired = good[0] & good[1]
     fault = np.where(good[0] | good[1], np.uint8(Fault.GOOD), np.maximum(faults[0], faults[1]))
-    thorax, abdomen = levels
+    used = np.where(fault == Fault.GOOD, good, faults == Fault.CLIPPED)
+    thorax, abdomen = levels * used
     if len(signals) == 1 or not length:
         return Belts(thorax, abdomen, thorax + abdomen, paired, fault)
     gain = _abdomen_gain(levels, paired)
     abdomen = abdomen * gain
-    total = (thorax + abdomen) * (2 - paired)
-    makeup = good[0] + np.int8(2) * good[1] + np.int8(4) * (gain < 0)
+    total = (thorax + abdomen) * (2 - (used[0] & used[1]))
+    makeup = used[0] + np.int8(2) * used[1] + np.int8(4) * (gain < 0)
     return Belts(thorax, abdomen, _without_seams(total, makeup), paired, fault)
 
 
@@ -89,7 +95,7 @@ def _abdomen_gain(levels: Floats, paired: NDArray[np.bool_]) -> Floats:
     product = np.divide(moves, usual, out=np.zeros_like(moves), where=usual > 0).prod(axis=0)
 
     sign, trusted = _polarity(product)
-    in_phase = (product * sign > 0) | (counts & ~trusted)
+    in_phase = (product * sign >= _BOTH_MOVE) | (counts & ~trusted)
     gain = sign * _gain_ratio(np.abs(moves), in_phase, weight)
     # The first seconds, in which nothing is known yet, get what was learnt from them.
     settled = min(int(np.searchsorted(np.cumsum(counts), 2 * _FIRST_BLOCKS)), len(gain) - 1)
