@@ -123,7 +123,7 @@ class Score:
         self._skips = parameters["skip_after_sigh"]
         taps = (parameters["smoothing_s"] + 100) // 200
         self._air = Ventilation(inputs.belts, inputs.flow, taps, self._still_below)
-        self._still = _Fall(25, 28, 25)
+        self._still = _Fall(25, 29, 26)
         self._reduced = _Fall(40, 21, 15)
         self._ticks = self._thorax_sum = self._abdomen_sum = self._total_sum = self._flow_sum = 0
         self._fault = 0

@@ -76,7 +76,7 @@ class _Shape(NamedTuple):
     extra: int  # and it is this much longer than its run.
 
 
-_APNEA = _Shape(rest=25, lead=28, extra=25)
+_APNEA = _Shape(rest=25, lead=29, extra=26)
 _HYPOPNEA = _Shape(rest=40, lead=21, extra=15)
 
 
