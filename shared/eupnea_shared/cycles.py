@@ -43,7 +43,7 @@ class Cycles:
         self._open = self._cycle = self._silent_then = self._doubtful_then = 0
 
     def offer(self, time: int, height: int, cycle: int) -> None:
-        """Step 2: one maximum a cycle. The chain with the most height and the evenest steps wins."""
+        """Step 2: one maximum a cycle. The chain with most height and evenest steps wins."""
         points, newest = self._points, self._newest
         if self._known and (time - points[newest] - 1) & _MASK > _MASK - 64:
             return  # Not after the point before it.

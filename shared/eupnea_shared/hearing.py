@@ -73,7 +73,8 @@ class Hearing:
         elif phase:
             self._third = self.level
         else:
-            a, b, c, d = self._first, self._second, self._third, self.level
+            a, b = self._first, self._second
+            c, d = self._third, self.level
             # The middle two of the four, which leaves out a click or a dropout.
             one = log2_q8(max(min(a, b), min(c, d), _LEAST_LEVEL))
             other = log2_q8(max(min(max(a, b), max(c, d)), _LEAST_LEVEL))
