@@ -173,7 +173,7 @@ def test_the_command_writes_the_night_and_its_truth_the_same_each_time(command, 
 
 
 def test_the_command_chooses_channels_and_kinds(command, tmp_path):
-    choices = "--duration 10m --flow --sound-rate 0 --kind central_apnea".split()
+    choices = "--duration", "10m", "--flow", "--sound-rate", 0, "--kind", "central_apnea"
     assert command("simulate", "-o", tmp_path / "a.edf", *choices)[0] == 0
     saved = read(tmp_path / "a.edf")
     assert saved.roles == ("thorax", "abdomen", "flow")

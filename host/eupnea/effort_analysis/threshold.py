@@ -72,8 +72,8 @@ def fit_gaussian(drops: Floats) -> Gaussian:
 
     def misfit(guess: Floats) -> Floats:
         height, mean, sd = guess
-        curve: Floats = height * np.exp(-(((middles - mean) / sd) ** 2) / 2)
-        return 100 * (curve - density)
+        curve = height * np.exp(-(((middles - mean) / sd) ** 2) / 2)
+        return np.asarray(100 * (curve - density))
 
     # The bins cannot show a curve that is much narrower than they are.
     start = [density.max(), np.median(drops), max(drops.std(), BIN_PERCENT)]

@@ -61,7 +61,7 @@ class AhiFit(NamedTuple):
     r_squared: float
 
     def predict(self, beta: ArrayLike) -> Floats:
-        return self.scale * np.exp(self.rate * np.asarray(beta, float))
+        return np.asarray(self.scale * np.exp(self.rate * np.asarray(beta, float)))
 
 
 def fit_ahi(beta: ArrayLike, ahi: ArrayLike) -> AhiFit:
@@ -71,9 +71,12 @@ def fit_ahi(beta: ArrayLike, ahi: ArrayLike) -> AhiFit:
     x, y = x[known], y[known]
     if len(x) < 3 or not np.ptp(x) or not np.ptp(y):
         raise InputError("fitting AHI to beta takes three or more nights that differ in both")
-    # Stage 3 is entered about once an event, so the rate starts at 1.
     middle = x.mean()
-    fit = least_squares(lambda p: p[0] * np.exp(p[1] * (x - middle)) - y, [y.mean(), 1.0])
+
+    def misfit(guess: Floats) -> Floats:
+        return np.asarray(guess[0] * np.exp(guess[1] * (x - middle)) - y)
+
+    fit = least_squares(misfit, [y.mean(), 1.0])  # Stage 3 is entered about once an event.
     at_middle, rate = fit.x.tolist()
     r_squared = 1 - np.sum(fit.fun**2) / np.sum((y - y.mean()) ** 2)
     return AhiFit(float(at_middle * np.exp(-rate * middle)), rate, float(r_squared))

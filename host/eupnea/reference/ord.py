@@ -207,7 +207,7 @@ def stages(effort: Effort, params: Params = DEFAULT) -> NDArray[np.int8]:
     """Equation 6, for each step; 0 where the signal is bad."""
     theta = theta_of(effort.baseline, params.threshold_percent)
     third = _latch(effort.g < theta, ~(effort.g < theta * (1 + params.hysteresis_percent / 100)))
-    return np.sum([np.isfinite(effort.g), np.isfinite(theta), third], axis=0, dtype=np.int8)
+    return np.select([third, np.isfinite(theta), np.isfinite(effort.g)], [3, 2, 1]).astype(np.int8)
 
 
 def stage_events(effort: Effort, params: Params = DEFAULT) -> Events:

@@ -49,7 +49,7 @@ def _turn_in_bed(belts: list[Floats], plan: Plan, fs: float, rng: np.random.Gene
     edges = np.column_stack([moves.onset, moves.end]).ravel()
 
     def by_posture(values: Floats) -> Floats:
-        return np.interp(times, edges, np.repeat(np.r_[0.0, values], 2)[1:-1])
+        return np.asarray(np.interp(times, edges, np.repeat(np.append(0.0, values), 2)[1:-1]))
 
     posture = rng.uniform(-0.18, 0.18, len(moves))
     for belt in belts:
