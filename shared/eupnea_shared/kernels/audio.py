@@ -53,3 +53,19 @@ def log2_q8(value: int) -> int:
         result += 1
     fraction = ((value << 8) >> result) - 256
     return (result << 8) + fraction + ((fraction * (256 - fraction) * 89) >> 16)
+
+
+@micropython.viper
+def extremes(block: ptr16, found: ptr16) -> int:
+    """Put the lowest and the highest of 320 samples in `found`."""
+    low = 0xFFFF
+    high = 0
+    for at in range(320):
+        value = (block[at] & 0xFFFF) ^ 0x8000
+        if value < low:
+            low = value
+        if value > high:
+            high = value
+    found[0] = low - 0x8000
+    found[1] = high - 0x8000
+    return 0
