@@ -230,9 +230,12 @@ class Score:
 
     def _judge_apnea(self, fall: _Fall, level: int) -> None:
         kind = fall.kind()
-        if fall.length() > self._longest and (kind == kinds.APNEA or kind == kinds.CENTRAL_APNEA):
-            if not self._air.fault:
-                onset = self._now - fall.age()
+        onset = self._now - fall.age()
+        # Sensors that go quiet for too long, or straight after a tug, have come off.
+        tugged = fall.was_blind and onset - self._candidate_end >= _TRAIN_FRAMES
+        longest = _SIGH_PAUSE_FRAMES if tugged else self._longest
+        if fall.length() > longest and (kind == kinds.APNEA or kind == kinds.CENTRAL_APNEA):
+            if not self._air.fault or tugged:
                 self._report(kinds.BAD_SIGNAL, onset, onset + fall.length(), faults.OFF)
             return
         heard = not fall.sounds & _DEAF and 4 * fall.breathes > 3 * fall.lows

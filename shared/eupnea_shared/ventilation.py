@@ -15,6 +15,7 @@ _BLIND = const(35)  # Frames for which a fault stays in the filter and the windo
 _SETTLING = const(70)  # Frames at the start, in which the belts are still being matched.
 _BASELINE_WINDOWS = const(24)  # Two minutes.
 _STALE_WINDOWS = const(30)
+_SMALL_WINDOWS = const(4)
 _FULL_BREATH = const(205)
 
 
@@ -23,12 +24,16 @@ def _numbers(count: int) -> "array[int]":
 
 
 class _Baseline:
-    """The upper quartile of the last two minutes of swings, apneas apart."""
+    """`step` gives the upper quartile of the last two minutes of swings, apneas apart.
+
+    Apneas are judged by `near`, which is the same except that it follows breaths that stay very
+    small, as they may after a turn that no fault marked.
+    """
 
     def __init__(self, still: int) -> None:
         self._still = still
         self._history = _numbers(_BASELINE_WINDOWS)
-        self._count = self._next = self._stale = self._size = 0
+        self._count = self._next = self._stale = self._small = self._usual = self.near = 0
         self._blind = _SETTLING + 1
         self.memory = _numbers(_BLIND)
 
@@ -38,22 +43,27 @@ class _Baseline:
             self._blind -= 1
         if fault and self._blind < _BLIND:
             self._blind = _BLIND
-        return 0 if self._blind else self._size
+        return self._usual if self.near and not self._blind else 0
 
     def learn(self, size: int, least: int) -> None:
-        """Take a whole window, within 2**22. After a fault, the baseline counts as only one."""
+        """Take a whole window, below 2**22. After a fault, the baseline counts as only one."""
         self._stale += 1
         if self._blind:
-            self._history[0] = self._size
+            self._history[0] = self._usual
             self._count = self._next = 1
-        elif least * _WHOLE >= self._still * self._size:
+        elif least * _WHOLE >= self._still * self.near:
             self._history[self._next] = size
             self._count = max(self._count, self._next + 1)
             self._next = (self._next + 1) % _BASELINE_WINDOWS
-            self._size = ranked(self._history, self._count, 3 * self._count >> 2)
+            self._usual = ranked(self._history, self._count, 3 * self._count >> 2)
             self._stale = 0
+            self._small = self._small + 1 if 3 * size < self._usual else 0  # At most 18.
+            if self._small <= _SMALL_WINDOWS:
+                self.near = size if self._small == _SMALL_WINDOWS else self._usual
+        elif self._small < _SMALL_WINDOWS:
+            self._small = 0
         if self._stale >= _STALE_WINDOWS:
-            self._count = self._next = self._size = self._stale = 0
+            self._count = self._next = self._usual = self.near = self._stale = 0
 
 
 class Ventilation:
@@ -115,30 +125,33 @@ class Ventilation:
             effort = thorax + abdomen
             least = max(total - ((effort - total) >> 1), 0)
         usual = baseline.step(belts.fault)
-        if self._frames == _WINDOW:
-            baseline.learn(total, min(least, total))
         if usual:
             # A belt that is still while the other breathes on has slipped, and is not yet marked.
-            strong = 2 * max(thorax, abdomen)
-            if 16 * min(thorax, abdomen) < strong and 4 * strong > 3 * usual and not self._unpaired:
-                total = strong
-            self.air = air = _share(total, usual)
-            self.least_air = _share(least, usual) if air < _WHOLE // 2 else air
-            self.effort = _share(effort, usual)
+            weak = thorax if thorax < abdomen else abdomen
+            strong = 2 * (thorax + abdomen - weak)
+            air = total
+            if 16 * weak < strong and 4 * strong > 3 * usual and not self._unpaired:
+                air = strong
+            self.air = _share(air, usual)
+            self.least_air = _share(least if 2 * air < baseline.near else air, baseline.near)
+            self.effort = _share(effort, baseline.near)
+        if self._frames == _WINDOW:
+            baseline.learn(total, min(least, total))
 
     def _read_flow(self, fault: int, baseline: _Baseline, flow: int) -> None:
         if not (fault and self._belts):
             self.fault = fault
         flow = swing(baseline.memory, flow, self._taps, 0)
         usual = baseline.step(fault)
-        if self._frames == _WINDOW:
-            baseline.learn(flow, flow)
         if usual:
             air = _share(flow, usual)
             # Belts that show full breaths mean a displaced cannula or an open mouth.
             if self.air < air or self.air < _FULL_BREATH:
-                self.air = self.least_air = air
+                self.air = air
+                self.least_air = _share(flow, baseline.near)
                 self.from_flow = 1
+        if self._frames == _WINDOW:
+            baseline.learn(flow, flow)
 
     def _remember(self, air: int) -> None:
         self._changes[self._next] = abs(air - self._sampled)

@@ -21,7 +21,7 @@ _FIRST_BLOCKS = 16  # Polarity is judged on no less breathing than this.
 _NOTICE_BLOCKS = 32
 _TRUSTED_BLOCKS = 120
 _UNEQUAL = 5
-_BASELINE_S = 10
+_BASELINE_SAMPLES = 256
 _SEAM_S = 1.3
 
 
@@ -70,15 +70,11 @@ def _fading_sum(values: Floats, memory: float) -> Floats:
     return np.asarray(lfilter([1.0], [1.0, 1 / memory - 1], values))
 
 
-def _level(values: Floats, good: NDArray[np.bool_]) -> Floats:
-    """The belt less its slow baseline, with no shift in time; zero where it is bad."""
-    level = bridge_gaps(np.where(good, values, np.nan))
-    memory = _BASELINE_S * FS
-    baseline = level
-    for _ in ("forward", "backward"):
-        start = baseline[: int(memory)].mean()
-        baseline = (start + _fading_sum(baseline - start, memory) / memory)[::-1]
-    return np.where(good, level - baseline, 0.0)
+def _level(values: Floats, readable: NDArray[np.bool_]) -> Floats:
+    """The belt through a first-order high-pass, less whatever it moved while it was bad."""
+    values = bridge_gaps(values)
+    moves = np.diff(values, prepend=values[0]) * readable
+    return _fading_sum(moves, _BASELINE_SAMPLES) * (1 - 1 / _BASELINE_SAMPLES)
 
 
 def _abdomen_gain(levels: Floats, paired: NDArray[np.bool_]) -> Floats:

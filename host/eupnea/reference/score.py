@@ -65,7 +65,6 @@ _EFFORT_FRAMES = 15
 _PAUSE_FRAMES = 3
 _TRAIN_S = 60
 _SIGH_PAUSE_S = 20
-_AFTER_FAULT_FRAMES = 25
 
 
 class _Shape(NamedTuple):
@@ -174,8 +173,11 @@ class _Scorer:
     def judge_apnea(self, fall: _Fall) -> None:
         air, ears, params = self._air, self._ears, self._params
         kind = self._kind(fall)
-        if fall.length_s > params.longest_s and kind in ("apnea", "central_apnea"):
-            if not air.fault[fall.rest].any():
+        # Sensors that go quiet for too long, or straight after a tug, have come off.
+        tugged = self._follows_fault(fall) and self._is_alone(fall)
+        longest_s = _SIGH_PAUSE_S if tugged else params.longest_s
+        if fall.length_s > longest_s and kind in ("apnea", "central_apnea"):
+            if tugged or not air.fault[fall.rest].any():
                 self.bad.append(_Scored(fall.onset_s, fall.length_s, "bad_signal", Fault.OFF))
             return
         level = float(air.least_air[fall.frames][fall.low].mean())
@@ -232,7 +234,7 @@ class _Scorer:
         return "mixed_apnea" if paused >= _PAUSE_FRAMES else "obstructive_apnea"
 
     def _score(self, fall: _Fall, kind: str, level: float) -> None:
-        alone = fall.onset_s - self._candidate_end_s >= _TRAIN_S
+        alone = self._is_alone(fall)
         self._candidate_end_s = fall.onset_s + fall.length_s
         if alone and self._params.skip_after_sigh and self._follows_sigh(fall, kind):
             return
@@ -246,5 +248,11 @@ class _Scorer:
         effortless = kind == "central_apnea" or (kind == "apnea" and not air.from_flow[start])
         if kind != "hypopnea" and not (effortless and fall.length_s < _SIGH_PAUSE_S):
             return False
-        was_blind = np.isnan(air.air[max(start - _AFTER_FAULT_FRAMES, 0) : start]).any()
-        return bool(was_blind or air.before[start] >= _SIGH)
+        return bool(self._follows_fault(fall) or air.before[start] >= _SIGH)
+
+    def _follows_fault(self, fall: _Fall) -> bool:
+        start = fall.frames.start
+        return bool(np.isnan(self._air.air[max(start - WINDOW, 0) : start]).any())
+
+    def _is_alone(self, fall: _Fall) -> bool:
+        return fall.onset_s - self._candidate_end_s >= _TRAIN_S

@@ -22,6 +22,7 @@ BLIND = WINDOW + 10  # Frames for which a fault stays in the filter and the wind
 _SETTLING = 70  # Frames at the start, in which a board is still matching its belts.
 _BASELINE_WINDOWS = 24  # Two minutes.
 _STALE_WINDOWS = 30
+_SMALL_WINDOWS = 4
 _LARGEST_SHARE = 4.0
 _FULL_BREATH = 0.8
 
@@ -46,7 +47,7 @@ def measure_ventilation(recording: Recording, smoothing_s: float, still: float) 
     """Airflow measures the air where it is good, else the belts. `still` is an apnea's share."""
     frames = int(max(signal.seconds for signal in recording.signals.values()) * FRAME_HZ)
     smoothing = np.ones(max(1, round(smoothing_s * FRAME_HZ)))
-    air = least_air = effort = flow = np.full(frames, np.nan)
+    air = least_air = effort = flow = least_flow = np.full(frames, np.nan)
     paired = np.zeros(frames, bool)
     faults = []
     if "thorax" in recording.signals or "abdomen" in recording.signals:
@@ -58,14 +59,14 @@ def measure_ventilation(recording: Recording, smoothing_s: float, still: float) 
         signal = resample(recording.signals["flow"], FS)
         faults.append(in_frames(assess(signal, is_belt=False), frames, Fault.GAP).max(axis=1))
         swing = _swing(bridge_gaps(signal.values), frames, smoothing)
-        flow = swing / _baseline(swing, swing, faults[-1], still)
+        flow, least_flow = (swing / size for size in _baselines(swing, swing, faults[-1], still))
 
     # Belts that show full breaths mean a displaced cannula or an open mouth.
     from_flow = np.isfinite(flow) & ~(air >= np.maximum(flow, _FULL_BREATH))
     air = np.minimum(np.where(from_flow, flow, air), _LARGEST_SHARE)
     return Ventilation(
         air,
-        np.where(from_flow, air, least_air),
+        np.where(from_flow, least_flow, least_air),
         np.where(from_flow | paired, effort, np.nan),
         from_flow,
         *_history(air),
@@ -102,23 +103,29 @@ def _from_belts(
     )
     effort = np.where(paired, thorax + abdomen, total)
     least = np.maximum(total - (effort - total) / 2, 0)
-    baseline = _baseline(total, least, fault, still)
+    usual, near = _baselines(total, least, fault, still)
     # A belt that is still while the other breathes on has slipped, and is not yet marked as bad.
     strong = 2 * np.maximum(thorax, abdomen)
-    slipped = paired & (16 * np.minimum(thorax, abdomen) < strong) & (strong > 0.75 * baseline)
-    air = np.where(slipped, strong, total) / baseline
-    return air, np.where(air < 0.5, least / baseline, air), effort / baseline
+    slipped = paired & (16 * np.minimum(thorax, abdomen) < strong) & (strong > 0.75 * usual)
+    air = np.where(slipped, strong, total)
+    return air / usual, np.where(2 * air < near, least, air) / near, effort / near
 
 
-def _baseline(swing: Floats, least: Floats, fault: NDArray[np.uint8], still: float) -> Floats:
-    """The upper quartile of the last two minutes, apneas apart. NaN where a fault blinds it.
+def _baselines(
+    swing: Floats, least: Floats, fault: NDArray[np.uint8], still: float
+) -> tuple[Floats, Floats]:
+    """The usual swing, and the one that apneas are judged by. NaN where a fault blinds them.
 
-    A fault may hide a change of posture, so the baseline then counts as only one window.
+    The first is the upper quartile of the last two minutes, apneas apart. A fault may hide a change
+    of posture, so it then counts as only one window. The second is the same, except that it follows
+    breaths that stay very small, as they may after a turn that no fault marked.
     """
     blind = lately(fault != Fault.GOOD, BLIND)
     blind[:_SETTLING] = True
     history: deque[float] = deque(maxlen=_BASELINE_WINDOWS)
-    baselines, baseline, stale = [0.0], 0.0, 0
+    usual = near = 0.0
+    stale = small = 0
+    learnt = [(usual, near)]
     ends = slice(WINDOW - 1, None, WINDOW)
     for size, smallest, is_blind in zip(
         swing[ends].tolist(), least[ends].tolist(), blind[ends].tolist(), strict=True
@@ -126,16 +133,22 @@ def _baseline(swing: Floats, least: Floats, fault: NDArray[np.uint8], still: flo
         stale += 1
         if is_blind:
             history.clear()
-            history.append(baseline)
-        elif smallest >= still * baseline:
+            history.append(usual)
+        elif smallest >= still * near:
             history.append(size)
-            baseline, stale = sorted(history)[3 * len(history) // 4], 0
+            usual, stale = sorted(history)[3 * len(history) // 4], 0
+            small = small + 1 if 3 * size < usual else 0
+            if small <= _SMALL_WINDOWS:
+                near = size if small == _SMALL_WINDOWS else usual
+        elif small < _SMALL_WINDOWS:
+            small = 0
         if stale >= _STALE_WINDOWS:
             history.clear()
-            baseline = 0.0
-        baselines.append(baseline)
-    held = np.repeat(baselines, WINDOW)[: len(swing)]
-    return np.where(blind | (held == 0), np.nan, held)
+            usual = near = 0.0
+        learnt.append((usual, near))
+    held = np.repeat(np.transpose(learnt), WINDOW, axis=1)[:, : len(swing)]
+    held[:, blind | (held == 0).any(axis=0)] = np.nan
+    return held[0], held[1]
 
 
 def _history(air: Floats) -> tuple[Floats, Floats]:
