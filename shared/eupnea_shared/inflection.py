@@ -30,7 +30,7 @@ _LARGEST = const(1 << 21)
 # The rest are in ticks.
 _DELAY = const(23)  # Of the spline.
 _LONG_AGO = const(-4096)
-_CLEAR = const(10)  # A peak must be this far from a fault.
+_CLEAR = const(5)  # A peak must be this far from a fault.
 _PATIENCE = const(200)  # After so long without a breath, half the prominence will do.
 _FORGET = const(2250)  # After so long, the size of earlier breaths no longer counts.
 _FIRST_CYCLE = const(100)

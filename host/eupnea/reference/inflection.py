@@ -21,7 +21,7 @@ from eupnea.resampling import bridge_gaps, resample
 
 _PAPER_HZ = 250  # What a smoothing parameter does depends on the rate; this is the paper's.
 _MARGIN = 50  # Samples of rest before and after the signal, for its first and last breaths.
-_CLEAR_S = 0.4  # A peak must be this far from a fault.
+_CLEAR_S = 0.2  # A peak must be this far from a fault.
 _ROUGHNESS_MEMORY = 32  # Samples.
 _NOISE_LEAD = 30  # Samples by which noise is measured ahead, so that its start makes no breath.
 _PATIENCE_S = 8  # After so long without a breath, half the prominence will do.
