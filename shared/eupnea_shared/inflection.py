@@ -54,7 +54,7 @@ class Inflection:
         self._channels = (air,) if air else tuple(c for c in (inputs.thorax, inputs.abdomen) if c)
         # Taking a belt's slope magnifies its ripple and its noise.
         self._half_width = 3 if air else 5
-        self._ripple_weight_q2 = 16 if air else 5
+        self._ripple_weight_q2 = 16 if air else 6
         self._noise_shift = 5 if air else 9
         self._trace = Trace(1, 1) if air else Trace(4, 11)
         self._shortest = parameters["shortest_breath_s"] // 40
@@ -99,8 +99,8 @@ class Inflection:
         """The end of the signal counts as a fault, and the filters run on into it."""
         for _ in range(2 * _DELAY):
             self._note_fault(0)
-            self._take(self._value if self._air else 0)
             self._overrun += 1
+            self._take(self._value if self._air else 0)
         if self._pending:
             self._cut_short()
 

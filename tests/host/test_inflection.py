@@ -46,9 +46,10 @@ def between(breaths, start, end):
 @every_role
 @pytest.mark.parametrize("rate_bpm", [6, 10, 40])
 def test_every_breath_of_a_clean_minute_is_found(engine, role, rate_bpm):
-    found = find(sensed(role, breathing(rate_bpm)), engine)
+    rest = 5 if rate_bpm == 40 else 0  # A peak in a signal's first 0.2 s does not count.
+    found = find(sensed(role, np.r_[np.zeros(rest), breathing(rate_bpm)]), engine)
     length = 60 / rate_bpm
-    assert found.onset == pytest.approx(length * np.arange(rate_bpm), abs=0.2)
+    assert found.onset == pytest.approx(rest / FS + length * np.arange(rate_bpm), abs=0.2)
     assert found.end[:-1] == pytest.approx(found.onset[1:])
     assert 0.85 * length < found.duration[-1] < length + 0.2
 

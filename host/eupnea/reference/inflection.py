@@ -66,7 +66,7 @@ class Tuning(NamedTuple):
 
 
 _AIR = Tuning(outline_samples=14, ripple_weight=4, noise_weight=1, lag_samples=(2, 2))
-_BELTS = Tuning(outline_samples=22, ripple_weight=1.25, noise_weight=1 / 16, lag_samples=(8, 22))
+_BELTS = Tuning(outline_samples=22, ripple_weight=1.5, noise_weight=1 / 16, lag_samples=(8, 22))
 
 
 class Peaks(NamedTuple):

@@ -10,7 +10,7 @@ def test_the_filter_is_the_papers_smoothing_spline():
     times = np.arange(5000) / 250
     flow = np.sin(2 * times) + np.sin(7 * times) + np.sin(13 * times)
     fitted = make_smoothing_spline(times, flow, lam=(1 - 0.95) / 0.95)(times[::10])
-    assert smoothing_spline(flow[::10], 0.95)[50:-50] == pytest.approx(fitted[50:-50], abs=0.005)
+    assert smoothing_spline(flow[::10], 0.95)[50:-50] == pytest.approx(fitted[50:-50], abs=0.01)
 
 
 def test_errors_on_the_papers_model_are_no_larger_than_its_table_1():

@@ -25,10 +25,10 @@ def test_the_model_has_a_hundred_breaths_at_each_rate():
 
 
 def test_noise_is_a_share_of_the_root_of_the_amplitude():
-    clean, noisy = (model_flow(50, noise, 1, breaths_each=10) for noise in (0, 0.1))
+    clean, noisy = (model_flow(10, noise, 1) for noise in (0, 0.1))
     added = noisy.signals["flow"].values - clean.signals["flow"].values
     modulation_rms = np.sqrt(1 + 0.5**2 / 2)
-    assert added.std() == pytest.approx(0.1 * np.sqrt(0.61) * modulation_rms, rel=0.06)
+    assert added.std() == pytest.approx(0.1 * np.sqrt(0.61) * modulation_rms, rel=0.03)
 
 
 @pytest.mark.parametrize("options", [{"fs": 0}, {"noise": -1}, {"rates_bpm": ()}])
