@@ -44,6 +44,7 @@ class Belts:
                      a jump, while the other is bad
     paired           1 while both belts are good
     fault            GOOD while at least one belt is good, else a code from `faults`
+    sign             -1 while the abdomen belt is flipped, else 1
 
     A CLIPPED belt is still used while there is no good one.
     """
@@ -53,7 +54,7 @@ class Belts:
         self._thorax = thorax
         self._abdomen = abdomen
         self.thorax = self.abdomen = self.total = self.paired = self.fault = 0
-        self._sign = self._told_sign = self._gain = 1
+        self.sign = self._told_sign = self._gain = 1
         self._gain_shift = self._told_gains = self._makeup = self._seam = 0
         self._chest = _Moves()
         self._belly = _Moves()
@@ -66,7 +67,7 @@ class Belts:
             self._step_alone(first or second)
             return
         thorax = abdomen = 0
-        makeup = self._sign << 2
+        makeup = self.sign << 2
         self.fault = first.fault and second.fault and max(first.fault, second.fault)
         usable = faults.CLIPPED if self.fault else faults.GOOD
         if first.fault == usable:
@@ -126,23 +127,21 @@ class Belts:
         self._evidence += abs(product) - (self._evidence >> _MEMORY)
         if self._evidence > _FIRST_BLOCKS * _USUAL * _USUAL:
             self._judge_polarity()
-        if product * self._sign >= _BOTH_MOVE or (blocks and not self._trust):
+        if product * self.sign >= _BOTH_MOVE or (blocks and not self._trust):
             self._match_gains(blocks)
 
     def _judge_polarity(self) -> None:
         """The longer the belts have moved together, the purer a paradox must be to flip one."""
-        percent = self._sign * self._agreement * 100 // self._evidence
+        percent = self.sign * self._agreement * 100 // self._evidence
         if percent < -30 - self._trust // 2:
-            self._sign = -self._sign
+            self.sign = -self.sign
             self._gain = -self._gain
             self._trust = 0
         elif percent >= 80 and self._trust < _TRUSTED_BLOCKS:
             self._trust += 1
-            if self._trust == _NOTICE_BLOCKS and self._sign != self._told_sign:
-                self._told_sign = self._sign
-                self._emit(
-                    kinds.BELT_REVERSED, self._trust * _BLOCK_TICKS, 0, (1 - self._sign) >> 1
-                )
+            if self._trust == _NOTICE_BLOCKS and self.sign != self._told_sign:
+                self._told_sign = self.sign
+                self._emit(kinds.BELT_REVERSED, self._trust * _BLOCK_TICKS, 0, (1 - self.sign) >> 1)
 
     def _match_gains(self, blocks: int) -> None:
         """Give each belt half of an open airway's breath. The gain is 8 bits and a shift."""
@@ -159,7 +158,7 @@ class Belts:
         while gain > 256:
             gain >>= 1
             shift -= 1
-        self._gain = gain * self._sign
+        self._gain = gain * self.sign
         self._gain_shift = shift
         if chest < 2 * belly and belly < 2 * chest:
             self._told_gains = 0

@@ -89,6 +89,7 @@ class Ventilation:
         self._abdomen_memory = _numbers(_BLIND)
         self._changes = _numbers(_BASELINE_WINDOWS)
         self._frames = self._next = self._unpaired = 0
+        self._sign = 1
         self.air = self.least_air = self.effort = UNKNOWN
         self.before = self._sampled = _WHOLE
         self.from_flow = self.unrest = self.fault = 0
@@ -124,7 +125,8 @@ class Ventilation:
         if not self._unpaired:
             effort = thorax + abdomen
             least = max(total - ((effort - total) >> 1), 0)
-        usual = baseline.step(belts.fault)
+        usual = baseline.step(belts.fault or belts.sign != self._sign)
+        self._sign = belts.sign
         if usual:
             # A belt that is still while the other breathes on has slipped, and is not yet marked.
             weak = thorax if thorax < abdomen else abdomen

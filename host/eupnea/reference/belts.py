@@ -37,6 +37,7 @@ class Belts:
     total: Floats  # Follows lung volume; twice the good one of a pair while the other is bad.
     paired: NDArray[np.bool_]  # Both belts are good.
     fault: NDArray[np.uint8]  # GOOD while at least one belt is good.
+    flipped: NDArray[np.bool_]  # The abdomen belt is turned over to match the thorax.
 
 
 def pair_belts(recording: Recording) -> Belts:
@@ -58,12 +59,12 @@ def pair_belts(recording: Recording) -> Belts:
     used = np.where(fault == Fault.GOOD, good, faults == Fault.CLIPPED)
     thorax, abdomen = levels * used
     if len(signals) == 1 or not length:
-        return Belts(thorax, abdomen, thorax + abdomen, paired, fault)
+        return Belts(thorax, abdomen, thorax + abdomen, paired, fault, np.zeros(length, bool))
     gain = _abdomen_gain(levels, paired)
     abdomen = abdomen * gain
     total = (thorax + abdomen) * (2 - (used[0] & used[1]))
     makeup = used[0] + np.int8(2) * used[1] + np.int8(4) * (gain < 0)
-    return Belts(thorax, abdomen, _without_seams(total, makeup), paired, fault)
+    return Belts(thorax, abdomen, _without_seams(total, makeup), paired, fault, gain < 0)
 
 
 def _fading_sum(values: Floats, memory: float) -> Floats:

@@ -53,7 +53,7 @@ class Params:
 
 
 DEFAULT = Params()
-PRESETS: dict[str, Params] = {}
+PRESETS = {"infant": Params(smoothing_s=0.4)}  # Breaths as fast as an adult's heart.
 
 _QUARTILE_EXCESS = 0.05  # The baseline is this much above an average breath.
 _FULL_RECOVERY = 1.2

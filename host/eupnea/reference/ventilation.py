@@ -59,7 +59,8 @@ def measure_ventilation(recording: Recording, smoothing_s: float, still: float) 
         signal = resample(recording.signals["flow"], FS)
         faults.append(in_frames(assess(signal, is_belt=False), frames, Fault.GAP).max(axis=1))
         swing = _swing(bridge_gaps(signal.values), frames, smoothing)
-        flow, least_flow = (swing / size for size in _baselines(swing, swing, faults[-1], still))
+        usual, near = _baselines(swing, swing, faults[-1] != Fault.GOOD, still)
+        flow, least_flow = swing / usual, swing / near
 
     # Belts that show full breaths mean a displaced cannula or an open mouth.
     from_flow = np.isfinite(flow) & ~(air >= np.maximum(flow, _FULL_BREATH))
@@ -103,7 +104,9 @@ def _from_belts(
     )
     effort = np.where(paired, thorax + abdomen, total)
     least = np.maximum(total - (effort - total) / 2, 0)
-    usual, near = _baselines(total, least, fault, still)
+    flipped = in_frames(belts.flipped, len(fault), False)[:, -1]
+    flips = np.diff(flipped, prepend=False)
+    usual, near = _baselines(total, least, (fault != Fault.GOOD) | flips, still)
     # A belt that is still while the other breathes on has slipped, and is not yet marked as bad.
     strong = 2 * np.maximum(thorax, abdomen)
     slipped = paired & (16 * np.minimum(thorax, abdomen) < strong) & (strong > 0.75 * usual)
@@ -111,16 +114,14 @@ def _from_belts(
     return air / usual, np.where(2 * air < near, least, air) / near, effort / near
 
 
-def _baselines(
-    swing: Floats, least: Floats, fault: NDArray[np.uint8], still: float
-) -> tuple[Floats, Floats]:
+def _baselines(swing: Floats, least: Floats, upset: Flags, still: float) -> tuple[Floats, Floats]:
     """The usual swing, and the one that apneas are judged by. NaN where a fault blinds them.
 
     The first is the upper quartile of the last two minutes, apneas apart. A fault may hide a change
     of posture, so it then counts as only one window. The second is the same, except that it follows
     breaths that stay very small, as they may after a turn that no fault marked.
     """
-    blind = lately(fault != Fault.GOOD, BLIND)
+    blind = lately(upset, BLIND)
     blind[:_SETTLING] = True
     history: deque[float] = deque(maxlen=_BASELINE_WINDOWS)
     usual = near = 0.0
