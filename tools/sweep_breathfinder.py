@@ -17,7 +17,7 @@ from typing import Any, NamedTuple
 from plotly.subplots import make_subplots
 
 from eupnea.cli import console, options
-from eupnea.comparison import compare_as
+from eupnea.comparison import compare
 from eupnea.detection import flipped
 from eupnea.errors import InputError
 from eupnea.events import Events
@@ -50,7 +50,7 @@ def sweep(recording: Recording, truth: Events, base: breathfinder.Params) -> Ite
         for value in values:
             change: dict[str, Any] = {name: value}
             found = breathfinder.detect(recording, replace(base, **change))
-            result = compare_as(METHOD, found, truth)
+            result = compare(found, truth, overlap=METHOD.overlap)
             precision = result.precision if len(found) else float("nan")
             yield Point(name, value, precision, result.recall)
 

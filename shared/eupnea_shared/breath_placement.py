@@ -91,7 +91,7 @@ class Placement:
         self._size = 0
         crest = self._crest
         length = self._end - self._start
-        end = max(self._end, self._foot(crest, min(crest + _REACH, self._last), size, length))
+        end = self._foot(crest, min(crest + _REACH, self._last), size, length)
         self._end = end = next_onset if 4 * (next_onset - end) < length else end
         age = self.age + 3 * (self._last - self._onset)
         length = min(3 * (end - self._onset), age + 1)

@@ -16,6 +16,7 @@ RECENT = 96  # A fit counts if its crest is this near the end of its window.
 LONGEST_WAIT = 160
 REACH = 62  # From a crest to the foot of its slope, at most.
 NOTCH = 0.15  # A dip of less than this share of their size does not part two fits.
+SHORT_PAUSE = 0.25  # Of a breath's length: up to this, it lasts until the next begins.
 TILT = 0.25  # Of a breath's size over its length: a gentler slope is a pause.
 
 
@@ -123,10 +124,9 @@ def split(breaths: Fits, openers: Fits, smooth: Floats) -> Ints:
     """The onsets, then the ends. Breaths that overlap or nearly touch are split at the minimum."""
     length = breaths.end - breaths.start
     onset = foot(smooth, openers, np.append(0, breaths.crest)[:-1], step=-1)
-    fall = foot(smooth, breaths, np.full_like(onset, len(smooth) - 1), step=1)
-    end = np.maximum(fall, breaths.end)
+    end = foot(smooth, breaths, np.full_like(onset, len(smooth) - 1), step=1)
     in_time = breaths.seen[1:] - breaths.crest[:-1] <= _wait(length[:-1])
-    joined = in_time & (4 * (onset[1:] - end[:-1]) < length[:-1])
+    joined = in_time & (onset[1:] - end[:-1] < SHORT_PAUSE * length[:-1])
     end[:-1][joined] = onset[1:][joined]
     onset[1:] = np.maximum(onset[1:], end[:-1])
     return np.array([onset, end])

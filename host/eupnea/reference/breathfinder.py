@@ -5,7 +5,7 @@ and each step runs on thousands of them at once. Positions and lengths are in sa
 """
 
 from dataclasses import dataclass, replace
-from math import isfinite, log, pi, sqrt
+from math import log, pi, sqrt
 from typing import TypeAlias
 
 import numpy as np
@@ -36,7 +36,7 @@ ROUGHNESS_SAMPLES = 16
 LEAD = 256  # Padding before the signal: more than any window.
 WINDOWS_AT_ONCE = 4096
 
-_LIMITS = {
+LIMITS = {
     "smoothing_s": (0.5, 10),
     "window_s": (1, 30),
     "overlap": (0, 0.95),
@@ -67,9 +67,9 @@ class Params:
     unsteady_gate: float = 10.0  # The same, while no steady rhythm has been seen lately.
 
     def __post_init__(self) -> None:
-        for name, (low, high) in _LIMITS.items():
+        for name, (low, high) in LIMITS.items():
             value = getattr(self, name)
-            if not (isfinite(value) and low <= value <= high):
+            if not low <= value <= high:
                 raise InputError(
                     f"breathfinder.{name} is {value:g}; it must be from {low:g} to {high:g}"
                 )
