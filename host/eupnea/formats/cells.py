@@ -3,6 +3,7 @@
 import csv
 import math
 import re
+import unicodedata
 from collections.abc import Iterable
 from datetime import UTC, datetime, timedelta
 
@@ -10,10 +11,10 @@ from eupnea.formats.source import UNKNOWN_DAY
 
 DAY_S = 86400
 DELIMITERS = ("\t", ";", "|", ",", " ")  # The space stands for any run of white space.
-COMMENTS = ("#", "%", "//")
 
+_COMMENT = re.compile(r"\s*(#(?!N/A|[A-Z/0]+[!?])|%|//)")  # But not a spreadsheet's #DIV/0!.
 _MISSING = {"", "nan", "na", "n/a", "#n/a", "<na>", "null", "none", "-", "--", "?", "."}
-_SPACING = str.maketrans({"\u2212": "-", **dict.fromkeys(" \u00a0\u202f\u2009'\u2019", "'")})
+_SPACING = str.maketrans({"\u2212": "-", **dict.fromkeys(" '\u2019", "'")})
 _GROUPED = {
     mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(?:[{group}']\d{{3}})+(?:[{mark}]\d*)?")
     for mark, group in (".,", ",.")
@@ -45,7 +46,7 @@ def width(cells: list[str]) -> int:
 
 
 def is_comment(line: str) -> bool:
-    return line.lstrip().startswith(COMMENTS) and not line.lstrip().startswith("#N/A")
+    return bool(_COMMENT.match(line))
 
 
 def is_missing(cell: str) -> bool:
@@ -61,7 +62,7 @@ def number(cell: str, mark: str = ".") -> float | None:
             pass
     if is_missing(cell):
         return math.nan
-    cell = cell.translate(_SPACING)
+    cell = unicodedata.normalize("NFKC", cell).translate(_SPACING)
     for decimal in (mark, "," if mark == "." else "."):
         grouped = _GROUPED[decimal].fullmatch(cell)
         plain = re.sub(rf"[^\d+{decimal}-]", "", cell) if grouped else cell
@@ -111,6 +112,24 @@ def start_at(cell: str) -> datetime | None:
     if seconds is None or not 1 <= seconds < DAY_S or (cell.count(":") < 2 and " " not in cell):
         return None
     return UNKNOWN_DAY + timedelta(seconds=seconds)
+
+
+def unix_unit(value: float) -> float | None:
+    """The length in seconds of the unit in which the value is a Unix time, from 1979 to 2096."""
+    return next((unit for unit in (1, 1e-3, 1e-6, 1e-9) if 3e8 < value * unit < 4e9), None)
+
+
+def unix_time(seconds: float) -> datetime:
+    return datetime.fromtimestamp(seconds, UTC).astimezone()
+
+
+def could_be_serial_day(value: float) -> bool:
+    """Whether a spreadsheet would show the value as a date from 1982 to 2091."""
+    return 30_000 < value < 70_000
+
+
+def serial_day(days: float) -> datetime:
+    return datetime(1899, 12, 30) + timedelta(days)
 
 
 def _dated(cell: str) -> datetime | None:

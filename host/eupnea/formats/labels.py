@@ -11,7 +11,7 @@ from eupnea.formats.edf import open_edf
 from eupnea.formats.label_table import read_label_table
 from eupnea.formats.reading import format_of
 from eupnea.formats.source import UNKNOWN_DAY, seconds_after
-from eupnea.formats.text_file import chunks
+from eupnea.formats.text_file import chunks, is_unicode
 from eupnea.formats.ucddb import is_event_list, read_event_list
 
 
@@ -36,7 +36,11 @@ def read_labels(
     lines = "".join(chunks(path)).split("\n")
     if is_event_list(lines):
         return read_event_list(str(path), lines, start)
-    return read_label_table(str(path), lines, start, None if file is None else os.fspath(file))
+    events = read_label_table(str(path), lines, start, None if file is None else os.fspath(file))
+    foreign = next((kind for kind in events.kind if not kind.isascii()), None)
+    if foreign and not is_unicode(path):
+        warn(f"{path} is not UTF-8; if {foreign[:60]!r} is not what it says, save it as UTF-8")
+    return events
 
 
 def _offset(name: str, own: datetime | None, start: datetime | None) -> float:

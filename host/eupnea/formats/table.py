@@ -2,7 +2,7 @@
 
 import itertools
 from dataclasses import dataclass
-from datetime import UTC, datetime
+from datetime import datetime
 from pathlib import Path
 
 import numpy as np
@@ -20,7 +20,6 @@ from eupnea.recording import LOWEST_AUDIO_HZ, Floats, Signal, Sound
 _HEAD_ROWS = 5000
 _SLOWEST_STEP_S = 2  # No breathing is sampled more slowly, so a longer bare step is not seconds.
 _TICK_PERIODS = (1 << 30, 1 << 32)  # Where MicroPython's and Arduino's counters wrap.
-_EPOCH_S = (3e8, 4e9)  # From 1979 to 2096.
 _HOUR_S = 3600
 
 
@@ -35,14 +34,14 @@ def open_table(path: Path, fs: float | None = None) -> Source:
     head = _head(path)
     layout = find_layout(name, head.split("\n"))
     rising = _rising_columns(name, layout, head)
-    time = _time_column(layout, rising)
+    if layout.stated_fs:
+        fs = settle_rate(name, layout.stated_fs, fs)
+    time = _time_column(layout, rising, fs)
     channels = [
         Channel(n + 1, column.label, column.sensor)
         for n, column in enumerate(layout.columns)
         if not (time and n == time.index) and _is_signal(column, rising.get(n))
     ]
-    if layout.stated_fs:
-        fs = settle_rate(name, layout.stated_fs, fs)
 
     def load(wanted: dict[str, Channel]) -> dict[str, Signal | Sound]:
         values, rate = _load(path, layout, time, [c.number - 1 for c in wanted.values()], fs)
@@ -81,13 +80,15 @@ def _rising_columns(name: str, layout: Layout, head: str) -> dict[int, float]:
     return found
 
 
-def _time_column(layout: Layout, rising: dict[int, float]) -> _TimeColumn | None:
+def _time_column(layout: Layout, rising: dict[int, float], fs: float | None) -> _TimeColumn | None:
     columns = list(enumerate(layout.columns))
     if len(columns) < 2:
         return None
     named = [n for n, c in columns if c.holds == "number" and is_time(c.label)]
     clocks = [n for n, c in columns if c.holds == "clock"]
-    if timed := named + clocks + [n for n, step in rising.items() if step != 1]:
+    # Without a rate, times that cannot be read are the fault to report.
+    unreadable = [n for n, c in columns if c.holds == "text" and is_time(c.label) and not fs]
+    if timed := named + clocks + [n for n, step in rising.items() if step != 1] + unreadable:
         return _TimeColumn(timed[0])
     return _TimeColumn(next(iter(rising)), counts_rows=True) if rising else None
 
@@ -99,11 +100,6 @@ def _is_signal(column: Column, step: float | None) -> bool:
     return not (step == 1 or is_time(column.label) or is_counter(column.label))
 
 
-def _epoch_unit(value: float) -> float | None:
-    """The length in seconds of the unit in which the value is a Unix time."""
-    return next((u for u in (1, 1e-3, 1e-6, 1e-9) if _EPOCH_S[0] < value * u < _EPOCH_S[1]), None)
-
-
 def _start(layout: Layout, time: _TimeColumn, head: str) -> tuple[datetime | None, float | None]:
     column = layout.columns[time.index]
     row = cells.split([*head.split("\n"), ""][layout.first_line], layout.delimiter)
@@ -113,9 +109,9 @@ def _start(layout: Layout, time: _TimeColumn, head: str) -> tuple[datetime | Non
     value = cells.number(cell, column.mark)
     if value is None or not np.isfinite(value):
         return None, None
-    stated, epoch = seconds_in(column.label, column.unit), _epoch_unit(value)
+    stated, epoch = seconds_in(column.label, column.unit), cells.unix_unit(value)
     if epoch and stated in (None, epoch):
-        return datetime.fromtimestamp(value * epoch, UTC).astimezone(), None
+        return cells.unix_time(value * epoch), None
     return None, None if stated is None else value * stated
 
 
@@ -136,9 +132,10 @@ def _load(
     values = rows.read(chunks(path))
     rows.report(len(values[0]))
     if time:
-        times = values.pop(0)
+        filled = np.flatnonzero(np.any([np.isfinite(column) for column in values], axis=0))
+        kept = slice(filled[0], filled[-1] + 1) if len(filled) else slice(0)
         try:
-            clock, kept = _clock(path, rows, time, times, fs)
+            clock = _clock(path, rows, time, values.pop(0), kept, fs)
         except InputError as cause:
             if not fs:
                 raise
@@ -157,14 +154,14 @@ def _load(
 
 
 def _clock(
-    path: Path, rows: Rows, time: _TimeColumn, times: Floats, fs: float | None
-) -> tuple[Clock, slice]:
-    """The clock, and the rows that it covers: all from the first with a time to the last."""
+    path: Path, rows: Rows, time: _TimeColumn, times: Floats, kept: slice, fs: float | None
+) -> Clock:
+    """The clock of the `kept` rows. Those with no time lie evenly between their neighbours."""
     name, column = str(path), rows.layout.columns[time.index]
     known = np.flatnonzero(np.isfinite(times))
     if len(known) < 2 or times[known[0]] == np.nanmax(times) == times[known[-1]]:
         raise InputError(f"{name} has too few different times to give a rate; set it with --fs HZ")
-    kept, first = slice(known[0], known[-1] + 1), float(times[known[0]])
+    first = float(times[known[0]])
     elapsed = _unwrapped(name, times[known] - first, column, first)
     if len(back := np.flatnonzero(elapsed[1:] < elapsed[:-1])):
         line, text = rows.line_of(chunks(path), int(known[back[0] + 1]))
@@ -172,14 +169,16 @@ def _clock(
             f"{name} goes back in time at line {line} ({text.strip()[:60]!r}); "
             "split or sort it, or take its rows as evenly spaced with --fs HZ"
         )
-    if len(known) < kept.stop - kept.start:
-        elapsed = np.interp(np.arange(kept.start, kept.stop), known, elapsed)
     if not elapsed[-1] > 0:
         raise InputError(f"{name} has times that do not advance; set the rate with --fs HZ")
+    if len(known) < kept.stop - kept.start:
+        every, step = np.arange(kept.start, kept.stop), np.median(np.diff(elapsed) / np.diff(known))
+        elapsed = np.interp(every, known, elapsed) + step * (every - every.clip(*known[[0, -1]]))
+        elapsed -= elapsed[0]
     elapsed *= 1 / fs if fs and time.counts_rows else _unit_s(name, column, first, elapsed, fs)
     clock = fit_clock(name, elapsed)
     settle_rate(name, clock.fs, fs)
-    return clock, kept
+    return clock
 
 
 def _unwrapped(name: str, elapsed: Floats, column: Column, first: float) -> Floats:
@@ -205,9 +204,9 @@ def _unit_s(name: str, column: Column, first: float, elapsed: Floats, fs: float 
     if stated := seconds_in(column.label, column.unit):
         return stated
     step = usual_step(elapsed)
-    if (epoch := _epoch_unit(first)) and step * epoch < _SLOWEST_STEP_S:
+    if (epoch := cells.unix_unit(first)) and step * epoch < _SLOWEST_STEP_S:
         return epoch
-    if 30_000 < first < 70_000 and step < 2 / cells.DAY_S:  # A spreadsheet's days since 1900.
+    if cells.could_be_serial_day(first) and step < _SLOWEST_STEP_S / cells.DAY_S:
         return cells.DAY_S
     if step < 0.99:
         return 1.0

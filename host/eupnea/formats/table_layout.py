@@ -102,8 +102,9 @@ def _delimiter(sample: list[str], filled: list[str]) -> str:
     """The first that splits most lines, and leaves numbers. A tab stands for "one column"."""
     sample = [line for line in sample if any(c.isdigit() for c in line)]
     for delimiter in cells.DELIMITERS:
+        telling = {"number"} if delimiter == " " else {"number", "clock"}
         rows = [cells.split(line, delimiter) for line in sample]
-        rows = [row for row in rows if len(row) > 1 and "number" in map(_holds, row)]
+        rows = [row for row in rows if len(row) > 1 and telling & set(map(_holds, row))]
         if 2 * len(rows) <= len(sample):
             continue
         if delimiter == ",":

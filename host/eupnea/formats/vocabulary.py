@@ -1,6 +1,7 @@
 """Event kinds as other programs spell them, and as our EDF+ annotations do."""
 
 import re
+import unicodedata
 
 GAP = "gap"
 
@@ -42,7 +43,8 @@ _FILLERS = {"sleep", "event", "resp", "respiratory", "unclassified", "unspecifie
 
 
 def _words(text: str) -> list[str]:
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text).casefold().replace("é", "e")
+    plain = unicodedata.normalize("NFKC", text)
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", plain).casefold().replace("é", "e")
     return re.findall(r"[^\W_]+", re.sub(r"pn(?:oea|œa|oe|ee|eia|ea)s?(?![a-z])", "pnea", spaced))
 
 
