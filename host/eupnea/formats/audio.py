@@ -1,8 +1,10 @@
 """Reads WAV, FLAC and whatever else libsndfile does, in blocks."""
 
-import struct
+import io
+import os
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
@@ -23,23 +25,60 @@ _LARGEST_WAV_SAMPLES = (1 << 31) - 1024
 _MIX = Channel(0)
 
 
+class _Tail(io.FileIO):
+    """A file that seems to begin at `origin`."""
+
+    origin = 0
+
+    def seek(self, offset: int, whence: int = io.SEEK_SET) -> int:
+        return super().seek(offset + self.origin * (whence == io.SEEK_SET), whence) - self.origin
+
+    def tell(self) -> int:
+        return super().tell() - self.origin
+
+
+@dataclass(frozen=True)
+class _Audio:
+    path: Path
+    raw_from: int = 0  # If set, the header is ignored, and `layout` describes the bytes from here.
+    layout: tuple[int, int, str] | None = None
+
+    @contextmanager
+    def opened(self) -> Iterator[soundfile.SoundFile]:
+        try:
+            with _Tail(self.path) as raw:
+                if self.layout:
+                    raw.origin = self.raw_from
+                    raw.seek(0)
+                    file = soundfile.SoundFile(raw, "r", *self.layout, "LITTLE", "RAW")
+                else:  # By descriptor, so that the content decides, and not the extension.
+                    file = soundfile.SoundFile(os.dup(raw.fileno()))
+                with file:
+                    yield file
+        except soundfile.LibsndfileError as cause:
+            raise InputError(
+                f"{self.path} cannot be read as audio ({cause.error_string.rstrip('.')}); "
+                "convert it to WAV or FLAC"
+            ) from None
+
+
 def open_audio(path: Path, fs: float | None = None) -> Source:
-    name = str(path)
-    with _opened(path) as file:
-        count, stated_fs, is_pcm16 = file.channels, file.samplerate, file.subtype == "PCM_16"
-        claimed = file.frames
+    name, audio = str(path), _Audio(path)
+    with audio.opened() as file:
+        count, stated_fs, subtype = file.channels, file.samplerate, file.subtype
     limits.check_channels(name, count)
     rate = float(settle_rate(name, stated_fs, fs))
-    length = _readable_length(path, claimed)
+    if (raw_from := _unfinished_wav(path)) and soundfile.check_format("RAW", subtype):
+        audio = _Audio(path, raw_from, (stated_fs, count, subtype))
+    length = _readable_length(audio)
     limits.check_length(name, length / rate)
-    _check_wav_size(path, length / rate)
-    live = _live_channels(path, length) if count > 1 else [0]
+    live = _live_channels(audio, length) if count > 1 else [0]
 
     def samples(role: str, channel: Channel) -> Sound:
         columns = live if channel is _MIX else [channel.number - 1]
         # A belt keeps the counts of its converter, as it would on a board.
-        as_counts = is_pcm16 and role != "sound"
-        blocks = partial(_blocks, path, columns, length, 32768 if as_counts else 1)
+        as_counts = subtype == "PCM_16" and role != "sound"
+        blocks = partial(_blocks, audio, columns, length, 32768 if as_counts else 1)
         return Sound(blocks, length, rate, unit="count" if as_counts else "")
 
     def load(wanted: dict[str, Channel]) -> dict[str, Signal | Sound]:
@@ -67,70 +106,59 @@ def write_wav(path: Path, sound: Sound) -> None:
         raise InputError(f"cannot write {path}: {cause.error_string}") from None
 
 
-@contextmanager
-def _opened(path: Path) -> Iterator[soundfile.SoundFile]:
+def _reaches(audio: _Audio, frames: int) -> bool:
     try:
-        # By descriptor, so that libsndfile goes by the content and not by the extension.
-        with path.open("rb") as raw, soundfile.SoundFile(raw.fileno(), closefd=False) as file:
-            yield file
-    except soundfile.LibsndfileError as cause:
-        raise InputError(
-            f"{path} cannot be read as audio ({cause.error_string.rstrip('.')}); "
-            "convert it to WAV or FLAC"
-        ) from None
-
-
-def _reaches(path: Path, frames: int) -> bool:
-    try:
-        with _opened(path) as file:
+        with audio.opened() as file:
             file.seek(max(0, frames - _SALVAGE_BLOCK))
             return len(file.read(_SALVAGE_BLOCK)) >= min(frames, _SALVAGE_BLOCK)
     except InputError:
         return False
 
 
-def _readable_length(path: Path, claimed: int) -> int:
+def _readable_length(audio: _Audio) -> int:
     """A compressed file that was cut still claims its whole length: decode it to find the end."""
-    if _reaches(path, claimed):
-        return claimed
     length = 0
-    with _opened(path) as file:
+    with audio.opened() as file:
+        if _reaches(audio, file.frames):
+            return int(file.frames)
         try:
             while got := len(file.read(_SALVAGE_BLOCK, "int16")):
                 length += got
         except soundfile.LibsndfileError:
             if not length:
                 raise
-        warn(f"{path} is cut short or damaged: read its first {length / file.samplerate:.6g} s")
+        seconds = length / file.samplerate
+    warn(f"{audio.path} is cut short or damaged: read its first {seconds:.6g} s")
     return length
 
 
-def _check_wav_size(path: Path, seconds: float) -> None:
-    """libsndfile trusts the shorter of a WAV's header and its size, and says nothing."""
+def _unfinished_wav(path: Path) -> int:
+    """Where the samples begin, if they run on past the size in the header; else zero.
+
+    libsndfile takes the shorter of the header and the file, and says nothing.
+    """
     with path.open("rb") as file:
         if file.read(12)[:4] != b"RIFF":
-            return
+            return 0
         while len(chunk := file.read(8)) == 8 and chunk[:4] != b"data":
-            (size,) = struct.unpack("<I", chunk[4:])
-            file.seek(size + size % 2, 1)
-        if len(chunk) < 8:
-            return
-        (size,) = struct.unpack("<I", chunk[4:])
-        spare = path.stat().st_size - file.tell() - size
-        file.seek(size + size % 2, 1)
-        following = file.read(4)
+            file.seek((int.from_bytes(chunk[4:], "little") + 1) // 2 * 2, io.SEEK_CUR)
+        first, size = file.tell(), int.from_bytes(chunk[4:], "little")
+        file.seek((size + 1) // 2 * 2, io.SEEK_CUR)
+        following = file.read(8)
+    spare = path.stat().st_size - first - size
     if spare < 0:
-        warn(f"{path} is shorter than its header says: read the {seconds:.6g} s that it holds")
-    elif spare > 1024 and not following.replace(b" ", b"").isalnum():
-        warn(
-            f"{path} has {spare} bytes after the {seconds:.6g} s that its header gives, which are "
-            "not read; if the recorder was stopped abruptly, repair the file in an audio editor"
-        )
+        warn(f"{path} is shorter than its header says: read all that it holds")
+    is_tag = following.startswith((b"ID3", b"TAG"))
+    is_chunk = following[:3].isalnum() and int.from_bytes(following[4:], "little") <= spare
+    if spare < 64 or is_tag or is_chunk:
+        return 0
+    warn(f"{path} was not closed: read {spare} bytes more than its header gives")
+    return first
 
 
-def _live_channels(path: Path, length: int) -> list[int]:
+def _live_channels(audio: _Audio, length: int) -> list[int]:
     """Those that are not silent, nor copies of another, in stretches from all through the file."""
-    with _opened(path) as file:
+    with audio.opened() as file:
         size = max(1, _BLOCK // file.channels // _PROBES)
         parts = []
         for at in np.unique(np.linspace(0, max(0, length - size), _PROBES).astype(int)).tolist():
@@ -148,8 +176,8 @@ def _live_channels(path: Path, length: int) -> list[int]:
     return columns
 
 
-def _blocks(path: Path, columns: list[int], length: int, gain: int) -> Iterator[Floats]:
-    with _opened(path) as file:
+def _blocks(audio: _Audio, columns: list[int], length: int, gain: int) -> Iterator[Floats]:
+    with audio.opened() as file:
         size = max(1, _BLOCK // file.channels)
         for at in range(0, length, size):
             block = file.read(min(size, length - at), always_2d=True, fill_value=np.nan)

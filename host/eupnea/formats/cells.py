@@ -54,7 +54,12 @@ def is_missing(cell: str) -> bool:
 
 
 def number(cell: str, mark: str = ".") -> float | None:
-    """NaN for a missing value, None for text. The decimal `mark` settles 1,234 and 1.234."""
+    """NaN for a missing value, None for text. The decimal `mark` settles 1,234 and 1.234.
+
+    With no mark known, 1.234 is a decimal and 1,234 is not read.
+    """
+    if not mark:
+        return None if "," in cell and could_be_thousands(cell) else number(cell)
     if mark == "." or "." not in cell:
         try:
             return float(cell if mark == "." else cell.replace(",", "."))

@@ -74,7 +74,25 @@ class _Table:
                 raise self.refuse(row, column, "a length of time" if is_length else "a time")
         if not is_length and any(":" in text for text in texts):
             return after_start(self.name, texts, start, elapsed_will_do=True)
-        return np.array(values, float)
+        seconds = np.array(values, float)
+        return (
+            seconds if is_length or not len(seconds) else self._from_start(column, seconds, start)
+        )
+
+    def _from_start(self, column: int, values: Floats, start: datetime | None) -> Floats:
+        """Numbers that are dates, as Unix or a spreadsheet counts them, become time elapsed."""
+        first, bare = float(values[0]), seconds_in(self.header[column]) is None
+        if unit_s := cells.unix_unit(first):
+            date = cells.unix_time(first * unit_s)
+        elif bare and cells.could_be_serial_day(first) and np.ptp(values) < 2 and first % 1:
+            unit_s, date = cells.DAY_S, cells.serial_day(first)
+        else:
+            return values
+        if start and abs(offset := seconds_after(start, date)) < limits.LONGEST_S:
+            return np.round((values - first) * unit_s + offset, 3)
+        if unit_s == cells.DAY_S and len(values) == 1:
+            return values
+        raise self.refuse(0, column, "seconds from the first sample, nor a date in the recording")
 
 
 def read_label_table(
@@ -100,7 +118,7 @@ def read_label_table(
     if "kind" in found:
         kinds = kinds_for([_unguarded(text) for text in table.text(found["kind"])])
     measures = {}
-    for column, label in enumerate(table.header):
+    for column, label in enumerate(map(str.casefold, table.header)):
         if column not in found.values() and label not in ("", "self", "onset", "duration", "kind"):
             values = [cells.number(text, table.mark or ".") for text in table.text(column)]
             if None not in values:
@@ -152,22 +170,18 @@ def _columns(header: Sequence[str]) -> dict[str, int]:
 
 def _table(name: str, lines: Sequence[str]) -> _Table:
     delimiter, header, first = _header(name, lines)
-    body = [
-        "" if cells.is_comment(line) and "file" not in _columns(header[:1]) else line
-        for line in lines[first:]
-    ]
+    names_first = "file" in _columns(header[:1])  # A name may begin as a comment does.
+    body = ["" if cells.is_comment(line) and not names_first else line for line in lines[first:]]
     if delimiter == " ":
         body = [" ".join(line.split()) for line in body]
-    reader = csv.reader(
-        (line + "\n" for line in body), delimiter=delimiter, skipinitialspace=True, strict=False
-    )
+    reader = csv.reader((line + "\n" for line in body), delimiter=delimiter, skipinitialspace=True)
     rows, numbers = [], []
     try:
         for raw in reader:
             row = [cell.strip() for cell in raw]
             if not any(row) or row == header or (len(row) == 1 and cells.is_comment(row[0])):
                 continue
-            if cells.width(row) > len(header) or any(cell.count("\n") > 3 for cell in row):
+            if cells.width(row) > len(header) or raw[-1].endswith("\n"):
                 raise InputError(
                     f"{name} line {first + reader.line_num} does not fit the {len(header)} "
                     "column(s) of the header; check its quotes and separators"
@@ -177,7 +191,8 @@ def _table(name: str, lines: Sequence[str]) -> _Table:
     except csv.Error as cause:
         raise InputError(f"{name} line {first + reader.line_num}: {cause}; correct it") from None
     if rows and all(map(is_unit, rows[0])):
-        header = [" ".join(pair).strip() for pair in zip_longest(header, rows[0], fillvalue="")]
+        pairs = zip_longest(header, rows[0], fillvalue="")
+        header = [f"{label} {unit}" if seconds_in(unit) else label for label, unit in pairs]
         rows, numbers = rows[1:], numbers[1:]
     mark = cells.decimal_mark(cell for row in rows[:1000] for cell in row)
     return _Table(name, header, rows, numbers, mark or "", delimiter)

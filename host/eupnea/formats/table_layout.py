@@ -1,30 +1,16 @@
 """Works out, from a table's first lines, how it is written and what its columns are."""
 
-import json
-import math
 import re
 from collections import Counter
 from dataclasses import dataclass
 
 from eupnea.errors import InputError
 from eupnea.formats import cells, limits
-from eupnea.formats.roles import OTHER, is_time, is_unit, role_of, without_unit
+from eupnea.formats.roles import role_of, without_unit
+from eupnea.formats.table_header import read_header, stated_rate
 
 _SAMPLE_LINES = 60
 _MARK_LINES = 300
-_VALUE = r"(\d{1,9}(?:[.,]\d+)?)"
-_RATES = (
-    re.compile(
-        rf"\b(?:sampl(?:e|ing)[ _]?(?:rate|freq(?:uency)?)|fs|srate)(?:_hz)?(?:\W+hz)?\W+{_VALUE}"
-        r"\W{0,3}(khz)?",
-        re.IGNORECASE,
-    ),
-    re.compile(rf"(?:^\W*(?:rate|freq(?:uency)?)|sampled at)\W+{_VALUE}\W*(?:(khz)|hz)", re.I),
-)
-_INTERVALS = (
-    re.compile(rf"^\W*(?:sampl(?:e|ing)[ _])?interval\W+{_VALUE}\s*(m)?s(?:ec)?\b", re.IGNORECASE),
-    re.compile(rf"^\W*{_VALUE}\s*(m)?sec/sample", re.IGNORECASE),
-)
 
 
 @dataclass(frozen=True)
@@ -33,7 +19,7 @@ class Column:
     unit: str
     sensor: str
     holds: str  # "number", "clock" or "text".
-    mark: str  # The decimal mark.
+    mark: str  # The decimal mark, if any cell shows it.
     doubt: str  # The line and value, if nothing tells whether its mark is a decimal one.
 
 
@@ -61,28 +47,35 @@ def find_layout(name: str, lines: list[str]) -> Layout:
     limits.check_channels(name, count)
     rows = [row for row in rows if len(row) == count]
     holds = [_usual(column) for column in zip(*rows, strict=True)]
-    first = _first_row(lines, delimiter, holds)
-
     used = max(map(cells.width, rows))
-    labels, units, sensors = _open_signals(lines[:first]) or (
-        *_header(name, lines[:first], delimiter, used, count),
-        [],
-    )
-    count = max(used, cells.width(labels))
+    first = _first_row(lines, delimiter, holds)
+    header = read_header(name, lines[:first], delimiter, used, count)
+    if header.labels:  # Under a header, a damaged first row is still a row.
+        below = range(header.lines, first)
+        first = next((n for n in below if _is_damaged_row(lines[n], delimiter, used)), first)
+
+    spread = range(first, len(lines), max(1, len(lines) // _MARK_LINES))
     body = {
-        n: cells.split(line, delimiter)
-        for n, line in enumerate(lines[first : first + _MARK_LINES], first + 1)
+        n + 1: cells.split(lines[n], delimiter) for n in spread if not cells.is_comment(lines[n])
     }
     columns = []
-    for n in range(count):
+    for n in range(max(used, cells.width(header.labels))):
         label, unit, sensor, kind = (
-            (*each, *[""] * count)[n] for each in (labels, units, sensors, holds)
+            each[n] if n < len(each) else ""
+            for each in (header.labels, header.units, header.sensors, holds)
         )
         unit = unit.strip("()[]") or without_unit(label)[1]
         columns.append(Column(label, unit, sensor, kind or "number", *_mark(body, n, delimiter)))
     spacing = [bool(line.strip()) for line in lines[first : first + 40]]
     double_spaced = len(spacing) > 3 and not any(spacing[1::2])
-    return Layout(delimiter, first, columns, _stated_rate(lines[:first]), double_spaced)
+    return Layout(delimiter, first, columns, stated_rate(lines[:first]), double_spaced)
+
+
+def _is_damaged_row(line: str, delimiter: str, used: int) -> bool:
+    row = cells.split(line, delimiter)
+    if cells.is_comment(line) or len(row) < used or stated_rate([line]):
+        return False
+    return any(c.isdigit() or c == "#" for c in line)
 
 
 def _holds(cell: str) -> str:
@@ -149,81 +142,15 @@ def _first_row(lines: list[str], delimiter: str, holds: list[str]) -> int:
     return len(lines)
 
 
-def _header(
-    name: str, above: list[str], delimiter: str, used: int, count: int
-) -> tuple[list[str], list[str]]:
-    """The labels and the units, among titles and comments."""
-    labels: list[str] = []
-    units: list[str] = []
-    best, misfit = -1, None
-    for number, line in enumerate(above, 1):
-        row = _header_cells(line, delimiter)
-        known = sum(is_time(cell) or role_of(cell)[0] not in (None, OTHER) for cell in row)
-        if not any(row) or _stated_rate([line]) or line.lower().startswith("sep="):
-            continue
-        if all(map(is_unit, row)) and labels:
-            units = row
-        elif len(row) < used or (cells.width(row) > count and (delimiter == " " or not known)):
-            misfit = (number, len(row)) if known and len(row) > 1 else misfit
-        elif used > 1 and cells.width(row) == 1 and not (known and len(row[0].split()) < 3):
-            continue  # A title, padded to the width of a spreadsheet.
-        elif known >= best and (known or not cells.is_comment(line) or used > 1):
-            labels, units, best = row, [], known
-    if misfit and best < 1:
-        raise InputError(
-            f"{name} line {misfit[0]} names {misfit[1]} columns, but the rows below have {used}; "
-            "give each column one name, and with decimal commas separate columns by semicolons"
-        )
-    return labels, units
-
-
-def _header_cells(line: str, delimiter: str) -> list[str]:
-    line = (
-        line.lstrip("#%/ ") if cells.is_comment(line) and line[1:2] != delimiter.strip() else line
-    )
-    if delimiter == " " and '"' not in line:
-        return re.findall(
-            r"\S+(?: [(\[][^\s)\]]*[)\]])?" if line.strip()[:1] not in "([" else r"\S+", line
-        )
-    return [" ".join(cell.strip("'").split()) for cell in cells.split(line, delimiter)]
-
-
-def _open_signals(above: list[str]) -> tuple[list[str], list[str], list[str]] | None:
-    """PLUX's OpenSignals describes its columns in a line of JSON."""
-    if not above or "OpenSignals" not in above[0]:
-        return None
-    try:
-        devices = json.loads(above[1].lstrip("# ")).values()
-        labels, sensors = [], []
-        for device in sorted(devices, key=lambda device: device.get("position", 0)):
-            sensor_of = dict(zip(device["label"], device["sensor"], strict=False))
-            labels += [str(label) for label in device["column"]]
-            sensors += [str(sensor_of.get(label, "marker")) for label in device["column"]]
-    except (ValueError, LookupError, TypeError, AttributeError, RecursionError):
-        return None
-    return labels, [], sensors
-
-
-def _stated_rate(above: list[str]) -> float | None:
-    for line in above:
-        for pattern in (*_RATES, *_INTERVALS):
-            if match := pattern.search(line):
-                value = cells.number(match[1]) or math.inf
-                rate = value if pattern in _RATES else 1 / value
-                return rate * (1000 if match[2] else 1)
-    return None
-
-
 def _mark(body: dict[int, list[str]], column: int, delimiter: str) -> tuple[str, str]:
     """A column's decimal mark: by its own cells, else by the other columns, else by custom."""
     own = {line: row[column] for line, row in body.items() if column < len(row)}
     if mark := cells.decimal_mark(own.values()):
         return mark, ""
     marked = [(line, cell) for line, cell in own.items() if cells.could_be_thousands(cell)]
-    if not marked:
-        return ("," if delimiter == ";" else "."), ""
-    if mark := cells.decimal_mark(cell for row in body.values() for cell in row):
-        return mark, ""
+    mark = cells.decimal_mark(cell for row in body.values() for cell in row)
+    if mark or not marked:
+        return mark or "", ""
     line, cell = marked[0]
     if "." in cell and delimiter != ";":
         return ".", ""

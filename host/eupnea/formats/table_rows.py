@@ -120,7 +120,7 @@ class Rows:
         marks = {columns[n].mark for n in self.wanted if columns[n].holds == "number"}
         if any(comment in text for comment in ("#", "//")) or text.count('"') % 2:
             return None
-        if "," in marks and "," in text:
+        if "," in marks and "," in text and "" not in marks:
             if delimiter == "," or "." in text:
                 return None
             lines = text.replace(",", ".").split("\n")[:-1]

@@ -87,7 +87,7 @@ def _exact(times: Floats) -> Clock | None:
     repeats, skips = odd[counts == 0], odd[counts == 2]
     if len(repeats) > max(1, len(steps) / 100) or (len(repeats) and len(skips)):
         return None
-    if _recur(repeats) or _recur(skips):
+    if abs(np.log10(step) - round(np.log10(step))) < 1e-3 and (_recur(repeats) or _recur(skips)):
         return None
     places = np.ones(len(times), np.int64)
     places[0], places[odd + 1] = 0, counts
@@ -104,7 +104,8 @@ def _recur(rows: Ints) -> bool:
     spacing = np.diff(rows)
     if len(spacing) < 8 or np.median(spacing) < 2:
         return False
-    return bool(np.mean(np.abs(spacing - np.median(spacing)) <= 1) > 0.9)
+    usual = np.median(spacing)
+    return bool(np.mean(np.abs(spacing - usual) <= 1 + usual / 8) > 0.9)
 
 
 def _simplest(fs: float, tolerance: float) -> float:
