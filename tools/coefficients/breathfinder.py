@@ -10,7 +10,7 @@ BIAS = 128
 def template() -> bytes:
     """One cycle from trough to trough, read at the middle of each step."""
     wave = np.sin(2 * np.pi * (np.arange(STEPS) + 0.5) / STEPS + 1.5 * np.pi)
-    return np.round(BIAS + RMS * np.sqrt(2) * wave).astype(np.uint8).tobytes()
+    return bytes(round(BIAS + RMS * np.sqrt(2) * value) for value in wave)
 
 
 if __name__ == "__main__":

@@ -13,7 +13,7 @@ from eupnea.recording import Floats
 Ints: TypeAlias = NDArray[np.intp]
 
 RECENT = 96  # A fit counts if its crest is this near the end of its window.
-LONGEST_WAIT = 160
+LONGEST_WAIT = 160  # A breath stays open to other fits for twice its length, RECENT up to this.
 REACH = 62  # From a crest to the foot of its slope, at most.
 NOTCH = 0.15  # A dip of less than this share of their size does not part two fits.
 SHORT_PAUSE = 0.25  # Of a breath's length: up to this, it lasts until the next begins.
@@ -35,15 +35,15 @@ class Fits(NamedTuple):
         return cls(*map(np.concatenate, zip(*parts, strict=True)))
 
     def select(self, which: NDArray[Any]) -> "Fits":
-        return self._make(column[which] for column in self)
+        return Fits(*(column[which] for column in self))
 
 
 def _spans(smooth: Floats, first: Ints, last: Ints, step: int = 1) -> Floats:
     """A row of the signal from each `first` to its `last`, which repeats to fill the row."""
     lengths = np.abs(last - first)[:, None]
-    return smooth[
-        first[:, None] + step * np.minimum(np.arange(lengths.max(initial=0) + 1), lengths)
-    ]
+    steps = np.minimum(np.arange(lengths.max(initial=0) + 1), lengths)
+    rows: Floats = smooth[first[:, None] + step * steps]
+    return rows
 
 
 def measure(smooth: Floats, start: Ints, end: Ints, correlation: Floats, seen: Ints) -> Fits:
@@ -56,11 +56,6 @@ def measure(smooth: Floats, start: Ints, end: Ints, correlation: Floats, seen: I
     before, after = _spans(smooth, start, crest), _spans(smooth, crest, end)
     size = smooth[crest] - np.maximum(before.min(axis=1), after.min(axis=1))
     return Fits(start, end, crest, size, correlation, seen)
-
-
-def _wait(length: Any) -> Any:
-    """How long after its crest a breath stays open to other fits."""
-    return np.clip(2 * length, RECENT, LONGEST_WAIT)
 
 
 def merge(fits: Fits, smooth: Floats, least_dip: Floats, overlap: float) -> tuple[Fits, Fits]:
@@ -125,7 +120,8 @@ def split(breaths: Fits, openers: Fits, smooth: Floats) -> Ints:
     length = breaths.end - breaths.start
     onset = foot(smooth, openers, np.append(0, breaths.crest)[:-1], step=-1)
     end = foot(smooth, breaths, np.full_like(onset, len(smooth) - 1), step=1)
-    in_time = breaths.seen[1:] - breaths.crest[:-1] <= _wait(length[:-1])
+    wait = np.clip(2 * length, RECENT, LONGEST_WAIT)
+    in_time = breaths.seen[1:] - breaths.crest[:-1] <= wait[:-1]
     joined = in_time & (onset[1:] - end[:-1] < SHORT_PAUSE * length[:-1])
     end[:-1][joined] = onset[1:][joined]
     onset[1:] = np.maximum(onset[1:], end[:-1])

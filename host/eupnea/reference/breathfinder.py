@@ -6,20 +6,17 @@ and each step runs on thousands of them at once. Positions and lengths are in sa
 
 from dataclasses import dataclass, replace
 from math import log, pi, sqrt
-from typing import TypeAlias
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from numpy.typing import NDArray
 
 from eupnea.errors import InputError
 from eupnea.events import Events
 from eupnea.recording import Floats, Recording, Signal
 from eupnea.reference.breath_placement import RECENT, Fits, Ints, measure, merge, split
 from eupnea.reference.quality import survey
+from eupnea.reference.texture import Flags
 from eupnea.resampling import bridge_gaps, resample
-
-Flags: TypeAlias = NDArray[np.bool_]
 
 TICK_HZ = 25
 BLOCK = 3  # Ticks averaged into one sample.
@@ -33,7 +30,7 @@ RHYTHM_LAGS = 43  # Up to 15 s.
 SLOPE_SAMPLES = 6  # About one heartbeat, whose ripple then cancels.
 STEADY_SAMPLES = 1500  # A steady rhythm vouches for the signal for three minutes.
 ROUGHNESS_SAMPLES = 16
-LEAD = 256  # Padding before the signal: more than any window.
+LEAD = 300  # Padding before the signal: more than any window and its smoothing.
 WINDOWS_AT_ONCE = 4096
 
 LIMITS = {
@@ -114,22 +111,14 @@ def detect(recording: Recording, params: Params = DEFAULT) -> Events:
     samples = decimate(belt, tail=2 * params.half_smoothing + params.hop + SHORTEST)
     smooth = savitzky_golay(samples, params.half_smoothing)
 
-    ends = np.arange(LEAD - 1 + params.hop, len(smooth), params.hop) - params.half_smoothing
-    newest = ends + params.half_smoothing  # The last sample that a window's smoothing has seen.
-    ticks = np.minimum((newest - LEAD + 1) * BLOCK, len(belt.values)) - 1
-    least = params.amplitude_gate * quality.size[quality.second[ticks]]
+    # A window ends as far behind the newest sample as the smoothing reaches, as on a board.
+    newest = np.arange(LEAD - 1 + params.hop, len(smooth), params.hop)
+    ends = newest - params.half_smoothing
+    usual_size = quality.size[quality.second.take((newest - LEAD + 1) * BLOCK - 1, mode="clip")]
 
-    parts = [slice(at, at + WINDOWS_AT_ONCE) for at in range(0, len(ends), WINDOWS_AT_ONCE)]
-    lengths, steady = np.hstack([rhythm(smooth, ends[part]) for part in parts])
-    means = follow(lengths * params.follow_sleeper, params.length_mean_s * FS)
-    gate = np.where(was_steady(ends, steady), params.noise_gate, params.unsteady_gate)
-    floor = np.maximum(least, gate * roughness(samples)[newest])
-
-    fits = Fits.join([fit_windows(smooth, ends[p], means[p], floor[p], params) for p in parts])
-    fits = fits.select(np.lexsort((fits.start, fits.seen)))
-    breaths, openers = merge(
-        fits, smooth, least[np.searchsorted(ends, fits.seen)], params.merge_overlap
-    )
+    fits = find_fits(smooth, ends, usual_size, roughness(samples)[newest], params)
+    least_dip = params.amplitude_gate * usual_size[np.searchsorted(ends, fits.seen)]
+    breaths, openers = merge(fits, smooth, least_dip, params.merge_overlap)
     onset, end = np.clip(_seconds(split(breaths, openers, smooth)), 0, belt.seconds)
     kept = quality.is_breath(_seconds(breaths.crest), breaths.size) & (end > onset)
     return Events(onset, end - onset, "breath", confidence=breaths.correlation).select(kept)
@@ -157,6 +146,17 @@ def roughness(samples: Floats) -> Floats:
     """The recent mean size of the second difference: noise and heartbeat, but little breathing."""
     weights = (1 - 1 / ROUGHNESS_SAMPLES) ** np.arange(10 * ROUGHNESS_SAMPLES) / ROUGHNESS_SAMPLES
     return np.convolve(np.abs(np.diff(samples, 2, prepend=(0, 0))), weights)[: len(samples)]
+
+
+def find_fits(smooth: Floats, ends: Ints, usual: Floats, rough: Floats, params: Params) -> Fits:
+    """Every template that fits and passes the gates, in the order that a board finds them."""
+    parts = [slice(at, at + WINDOWS_AT_ONCE) for at in range(0, len(ends), WINDOWS_AT_ONCE)]
+    lengths, steady = np.hstack([rhythm(smooth, ends[part]) for part in parts])
+    means = follow(lengths * params.follow_sleeper, params.length_mean_s * FS)
+    noise_gate = np.where(was_steady(ends, steady), params.noise_gate, params.unsteady_gate)
+    least = np.maximum(params.amplitude_gate * usual, noise_gate * rough)
+    fits = Fits.join([fit_windows(smooth, ends[p], means[p], least[p], params) for p in parts])
+    return fits.select(np.lexsort((fits.start, fits.seen)))
 
 
 def fit_windows(smooth: Floats, ends: Ints, means: Floats, least: Floats, params: Params) -> Fits:
