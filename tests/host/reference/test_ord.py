@@ -17,9 +17,9 @@ TIMES = np.arange(25 * 420) / 25
 
 
 def belts(size, times=TIMES, counts=2000):
-    """Breathing at 15 a minute whose size is given for each sample."""
+    """Breathing at 12 a minute, one breath to a window, whose size is given for each sample."""
     rng = np.random.default_rng(0)
-    wave = counts * size * np.sin(np.pi / 2 * times)
+    wave = counts * size * np.sin(2 * np.pi / 5 * times)
     return {r: np.round(wave + rng.normal(0, 3, len(times))) for r in ("thorax", "abdomen")}
 
 
