@@ -19,9 +19,9 @@ try:
 except ImportError:  # Stock firmware.
     np = None
 
-BUFFER_BYTES = const(3072)  # For `ibuf`: 48 ms on rp2, whose driver keeps 8 bytes a sample.
+BUFFER_BYTES = const(2192)  # For `ibuf`: 34 ms on rp2, whose driver keeps 8 bytes a sample.
 
-_DRIVER_SAMPLES = const(368)  # What that holds, in the driver's pieces of 16 samples.
+_DRIVER_SAMPLES = const(272)  # What that holds, in the driver's pieces of 16 samples.
 _BLOCKS = const(4)
 _SETTLING_TICKS = const(13)  # An INMP441 wanders for half a second after its clock starts.
 _RESTART_TICKS = const(25)

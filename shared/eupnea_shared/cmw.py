@@ -59,7 +59,7 @@ class Cmw:
 
     def finish(self) -> None:
         hearing = self._hearing
-        hearing.close_span()
+        hearing.finish()
         while self._cursor != hearing.frame:
             if hearing.rhythm.period:
                 self._advance(self._fixed_cycle or hearing.rhythm.period)
@@ -77,22 +77,23 @@ class Cmw:
         self._note_deafness()
 
     def _advance(self, cycle: int) -> None:
-        cycles = self._cycles
+        cycles, history = self._cycles, self._hearing.history
         is_first = not self._reach
         self._cursor = cursor = (self._cursor + 1) & _MASK
         moment = self._next_moment(max(2, (cycle * self._moment_share + 500) // 1000))
         # Step 1: a maximum, in the frame before, that has a sound after it.
         if self._rising and self._moment >= moment and self._moment > _LEAST_MOMENT:
             heard = 0
-            for shift in range(-1, cycle >> 1):
-                heard += self._entry(shift) & AUDIBLE
-            if heard > AUDIBLE:
-                cycles.strength = self._hearing.rhythm.strength
-                cycles.offer((cursor + self._adjust(cycle)) & _MASK, self._moment, cycle)
+            for at in range(cursor - 1, cursor + (cycle >> 1)):
+                heard += history[at & 511] & AUDIBLE
+                if heard > AUDIBLE:
+                    cycles.strength = self._hearing.rhythm.strength
+                    cycles.offer(self._adjust(cursor - 1, cycle), self._moment, cycle)
+                    break
         self._rising = 1 if moment > self._moment and not is_first else 0
         self._moment = moment
 
-        entry = self._entry(0)
+        entry = history[cursor & 511]
         if entry & DOUBTFUL:
             cycles.doubtful = (cycles.doubtful + 1) & _MASK
         if not entry & AUDIBLE:
@@ -108,9 +109,10 @@ class Cmw:
         So shifted, it peaks highest where the louder sound lies ahead: at the start of a breath.
         The reach is at most 39 and the waveform within +-31, so the sums are within 2**21.
         """
+        history, cursor = self._hearing.history, self._cursor
         if h == self._reach:
-            old = (self._entry(-h - 1) & 63) - 32
-            new = (self._entry(h) & 63) - 32
+            old = (history[(cursor - h - 1) & 511] & 63) - 32
+            new = (history[(cursor + h) & 511] & 63) - 32
             s0 = self._s0 - old + new
             s1 = self._s1 + h * old + (h + 1) * new
             s2 = self._s2 - h * h * old + (h + 1) * (h + 1) * new - 2 * s1 + s0
@@ -118,7 +120,7 @@ class Cmw:
         else:
             s0 = s1 = s2 = 0
             for shift in range(-h, h + 1):
-                new = (self._entry(shift) & 63) - 32
+                new = (history[(cursor + shift) & 511] & 63) - 32
                 s0 += new
                 s1 += shift * new
                 s2 += shift * shift * new
@@ -126,22 +128,16 @@ class Cmw:
         self._s2 = s2
         return 10 * (6 * s2 - 2 * h * (h + 1) * s0 + 3 * h * s1) // (3 * h * h * h)
 
-    def _adjust(self, cycle: int) -> int:
-        """Steps 3 and 4: from the cursor to the waveform's minimum in a window about a maximum."""
+    def _adjust(self, maximum: int, cycle: int) -> int:
+        """Steps 3 and 4: move a point to the waveform's minimum in a window about it."""
+        history = self._hearing.history
         window = max(1, (cycle * self._adjust_share + 500) // 1000)
         least = best = 0x7FFF
         for shift in range(-window, window + 1):
-            cost = (self._entry(shift - 1) & 63) * window + _PULL * abs(shift)
+            cost = (history[(maximum + shift) & 511] & 63) * window + _PULL * abs(shift)
             if cost < least:
                 least, best = cost, shift
-        return best - 1
-
-    def _entry(self, shift: int) -> int:
-        """The frame `shift` after the cursor. Past the end of the signal, nothing."""
-        hearing = self._hearing
-        if shift > (hearing.frame - self._cursor) & _MASK:
-            return 32
-        return hearing.history[(self._cursor + shift) & 511]
+        return (maximum + best) & _MASK
 
     def _note_deafness(self) -> None:
         self._deaf_frames += 1

@@ -67,7 +67,7 @@ class Hearing:
         if phase == 1:
             self._first = self.level
             if self.frame & 31 == 31 and self._frames:
-                self.close_span()
+                self._close_span()
         elif phase == 2:
             self._second = self.level
         elif phase:
@@ -120,10 +120,14 @@ class Hearing:
         self._size_q4 += (abs(swing_q4) - self._size_q4 + (count >> 1)) // count
         return max(-31, min((20 * swing_q4 // (self._size_q4 + _LEAST_SIZE_Q4) + 1) >> 1, 31))
 
-    def close_span(self) -> None:
-        """Learn from the frames since the last call. Others call it only at a signal's end."""
-        if not self._high:
-            return
+    def finish(self) -> None:
+        """At the end of a signal: learn from the last frames, and blank those that would follow."""
+        if self._high:
+            self._close_span()
+        for ahead in range(1, 42):
+            self.history[(self.frame + ahead) & 511] = 32
+
+    def _close_span(self) -> None:
         high, was_idle = self._high, self._idle
         self._idle = idle = 0 if high > self._threshold else min(was_idle + 1, 255)
         self._floor = floor = min(self._low, self._last_low, self._older_low)

@@ -96,18 +96,18 @@ class Rhythm:
 
     def _whole_breath(self, lag: int) -> int:
         """Twice `lag` if a sound is more like the next but one than like the next."""
-        double = self._top_near(2 * lag)
+        double = self._top(lag * 7 >> 2, lag * 5 >> 1)  # The two sounds may be unevenly spaced.
+        triple = min(lag + double, _LAGS - 6)
         second = self._height(double)
         # Uneven timing lowers each repeat by about the same step, which the third repeat cancels.
-        odd = self._height(lag) + self._height(self._top_near(double * 3 >> 1))
+        odd = self._height(lag) + self._height(self._top(triple - 2, triple + 2))
         margin = 14 if self._age <= 11 or 2 * self.period > 3 * lag else 60  # In 1/200.
         margin -= max(0, 195 - 10 * lag)  # The faster it repeats, the likelier it is half a breath.
         return double if 100 * (2 * second - odd) > margin * max(1024 - second, 51) else lag
 
-    def _top_near(self, lag: int) -> int:
+    def _top(self, top: int, last: int) -> int:
         r = self._scratch_r
-        top = min(lag, _LAGS - 6) - 2
-        for at in range(top + 1, top + 5):
+        for at in range(top + 1, last + 1):
             if r[at] > r[top]:
                 top = at
         return top

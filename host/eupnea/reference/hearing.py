@@ -64,10 +64,12 @@ def listen(sound: Sound) -> Hearing:
 
 
 def analyse(sound: Sound) -> Frames:
-    levels = audio.levels(sound)
-    levels = levels[: len(levels) // FRAME_TICKS * FRAME_TICKS]
+    bands = audio.band_levels(sound)
+    bands = bands[:, : bands.shape[1] // FRAME_TICKS * FRAME_TICKS]
     # The lowest of a board's whole-numbered levels are mostly rounding.
-    loudness = characteristic_waveform(levels, least=4 if sound.unit == LEVEL_UNIT else 1e-3)
+    least = 4 if sound.unit == LEVEL_UNIT else 1e-3
+    loudness, *others = (characteristic_waveform(band, least) for band in bands)
+    levels = bands[0]
     lasting = np.minimum(loudness, np.concatenate([loudness[:1], loudness[:-1]]))
     floor, threshold, alarm, idle = follow_room(lasting)
 
@@ -80,7 +82,10 @@ def analyse(sound: Sound) -> Frames:
     blame = np.where(_is_quiet(floor), Fault.OFF, Fault.NOISE)
     cause = np.where(doubt, doubt, blame).astype(np.uint8)
     waveform = reduce_contrast(loudness)
-    return Frames(waveform, audible, doubt, cause, follow(waveform, idle))
+    # An inhale and an exhale of the same loudness still differ in pitch.
+    timbre = [*others, *(band - loudness for band in others)]
+    rhythm = follow([waveform, *map(reduce_contrast, timbre)], idle)
+    return Frames(waveform, audible, doubt, cause, rhythm)
 
 
 def characteristic_waveform(levels: Floats, least: float) -> Floats:

@@ -6,6 +6,7 @@ same scale where inhale and exhale are hard to tell apart.
 
 import math
 from dataclasses import dataclass
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -46,11 +47,11 @@ class _Estimate(NamedTuple):
     ambiguous: bool = False
 
 
-def follow(waveform: Floats, idle: NDArray[np.int_]) -> Rhythm:
+def follow(waveforms: list[Floats], idle: NDArray[np.int_]) -> Rhythm:
     """`idle` counts, at the end of each span, the spans in a row that held no audible sound."""
     total, spans, age, now = np.zeros(_LAGS), 0, 0, _Estimate()
     rows = []
-    for at, products in enumerate(lagged_products(waveform)):
+    for at, products in enumerate(reduce(np.add, map(lagged_products, waveforms))):
         if idle[at] > _FORGET_SPANS:
             total, spans, now = np.zeros(_LAGS), 0, _Estimate()
         elif at == 0 or not idle[at - 1]:  # A pause neither teaches nor erases.
@@ -91,7 +92,7 @@ def estimate(total: Floats, spans: int, before: int, is_new: bool) -> _Estimate:
     holds_two_sounds = any(3 * lag <= 10 * other <= 7 * lag for other in heights)
     ambiguous = lag <= _LONGEST_PHASE and not holds_two_sounds
     if ambiguous:
-        double = _top_near(r, 2 * lag)
+        double = _top(r, lag * 7 // 4, lag * 5 // 2)  # The two sounds may be unevenly spaced.
         margin = 0.07 if is_new or 2 * before > 3 * lag else 0.3
         if alternation(r, lag, double) > margin - max(0, _USUAL_PHASE - lag) / 20:
             lag = double
@@ -120,13 +121,13 @@ def alternation(r: list[float], lag: int, double: int) -> float:
 
     Uneven timing lowers each repeat by about the same step, which the third repeat cancels.
     """
-    first, second, third = (_height(r, at) for at in (lag, double, _top_near(r, double * 3 // 2)))
+    triple = min(lag + double, _LAGS - 6)
+    first, second, third = (_height(r, at) for at in (lag, double, _top(r, triple - 2, triple + 2)))
     return (second - (first + third) / 2) / max(1 - second, 0.05)
 
 
-def _top_near(r: list[float], lag: int) -> int:
-    lag = min(lag, _LAGS - 6)
-    return max(range(lag - 2, lag + 3), key=r.__getitem__)
+def _top(r: list[float], first: int, last: int) -> int:
+    return max(range(first, last + 1), key=r.__getitem__)
 
 
 def _height(r: list[float], at: int) -> float:
