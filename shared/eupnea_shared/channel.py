@@ -9,6 +9,7 @@ from eupnea_shared.units import MISSING
 WAVE_TYPICAL = const(1024)
 
 _BRIDGED_TICKS = const(12)
+_LEAST_HEIGHT = const(20)  # Over one count.
 _LONG_TICKS = const(1 << 28)
 _BASELINE_SHIFT = const(8)  # 10 s: a high-pass at 0.016 Hz.
 _SETTLING_SHIFT = const(4)  # While the baseline is likely to have jumped.
@@ -30,7 +31,8 @@ class Channel:
         self._sign = -1 if inverted else 1
         self._texture = Texture()
         self._quality = Quality(self._texture, is_belt)
-        self._started = self._missing_ticks = self._baseline_q12 = self._divisor = 0
+        self._missing_ticks = 1  # So that the first sample resumes.
+        self._started = self._baseline_q12 = self._divisor = 0
         self._shift = _BASELINE_SHIFT
         self.sample = self.level = self.wave = self.size = self.fault = self.fault_ticks = 0
 
@@ -43,7 +45,7 @@ class Channel:
             sample = self.sample
         else:
             self.sample = sample = sample * self._sign
-            if self._missing_ticks or not self._started:
+            if self._missing_ticks:
                 self._resume()
         if self._texture.step(sample):
             self._judge()
@@ -65,12 +67,12 @@ class Channel:
         """
         quality = self._quality
         second = 1 << min(max(age - self._texture.phase, 0) // 25, 27)
-        if quality.barred & second or height <= min(quality.size, quality.usual) // 10:
+        if quality.barred & second or height <= max(min(quality.size, quality.usual) // 10, _LEAST_HEIGHT):
             return False
         return not quality.paused & second or height > 2 * quality.usual // 5
 
     def is_settled(self) -> bool:
-        """False for the first 2 to 11 s, until breathing has been told from noise."""
+        """False for the first 2 to 16 s, until breathing has been told from noise."""
         return bool(self.size or self.fault)
 
     def _bridge(self) -> bool:
@@ -79,7 +81,7 @@ class Channel:
             return True
         if self.fault != faults.GAP:
             self.fault = faults.GAP
-            self.fault_ticks = missing - 1
+            self.fault_ticks = missing - 1 if self._started else 0
         if missing == _BRIDGED_TICKS + 25:
             self._missing_ticks = _BRIDGED_TICKS
             self._quality.skip()

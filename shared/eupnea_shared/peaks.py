@@ -95,7 +95,7 @@ class Peaks:
             self._lag_ticks -= 1
             self._filter.step(self._belt.sample, 0)
             self._advance()
-        if self._has_peak and self._peak - self._last_wave > self._threshold(self._depths):
+        if self._has_peak and self._has_fallen():
             self._confirm()
         self._release()
 
@@ -132,17 +132,16 @@ class Peaks:
 
     def _descend(self, wave: int) -> None:
         if self._has_peak:
-            fall = self._peak - wave
-            if wave * self._area_ticks < self._area and fall > self._threshold(self._depths):
+            if wave * self._area_ticks < self._area and self._has_fallen():
                 self._confirm()
-                self._depth = fall
+                self._depth = self._peak - wave
                 self._mark_valley()
         else:
             if wave < self._valley:
                 if self._depth:
                     self._depth += self._valley - wave
                 self._mark_valley()
-            if self._held_height and self._fills_gap(self._now, self._kept_height):
+            if self._held_height and self._kept_height and self._fills_gap(self._now, self._kept_height):
                 self._release()
         if self._idle_ticks > self._reset_ticks:
             self._reset_if_idle()
@@ -170,6 +169,11 @@ class Peaks:
         self._valley_raw = self._filter.raw
         self._has_peak = self._area = self._area_ticks = 0
 
+    def _has_fallen(self) -> bool:
+        # The fall must be there before the high-pass too, which makes humps out of steps.
+        fall = 2 * (self._valley_smooth + self._rise - self._filter.smooth)
+        return min(self._peak - self._filter.wave, fall) > self._threshold(self._depths)
+
     def _threshold(self, history: History) -> int:
         size = self._belt.size
         return (history.mean if 0 < history.mean < size else size) * self._threshold_q8 >> 8
@@ -178,8 +182,9 @@ class Peaks:
         at = self._peak_at
         age = (self._now - at) & _CLOCK
         height = self._rise
+        settled = self._belt.is_settled()  # Until then, a peak is held and checked on release.
         if not (
-            self._belt.is_breath(height, age + self._lag_ticks)
+            (not settled or self._belt.is_breath(height, age + self._lag_ticks))
             and (not self._depth or self._depths.admit(self._depth))
             and self._heights.admit(self._peak - self._valley)
         ):
@@ -191,7 +196,7 @@ class Peaks:
         self._held_height = height
         self._held_at = at
         self._held_rise = max(height, self._raw_rise)
-        if height << 8 >= self._kept_height * self._small_q8:
+        if settled and height << 8 >= self._kept_height * self._small_q8:
             self._release()
 
     def _fills_gap(self, at: int, neighbours: int) -> bool:
@@ -201,15 +206,17 @@ class Peaks:
         return self._held_height >= small or (at - self._kept_at) & _CLOCK >= gap
 
     def _release(self) -> None:
-        if not self._held_height:
-            return
+        height = self._held_height
+        self._held_height = 0
         at = self._held_at
+        age = ((self._now - at) & _CLOCK) + self._lag_ticks
+        if not height or not (self._kept_height or self._belt.is_breath(height, age)):
+            return
         if self._kept_height:
             ticks = min((at - self._kept_at) & _CLOCK, _LONGEST_INTERVAL_TICKS)
             self._interval_q4 += (min(ticks << 4, 2 * self._interval_q4) - self._interval_q4) >> 2
         else:
             self._interval_q4 = self._filter.period_ticks << 4
-        self._kept_height = self._held_height
+        self._kept_height = height
         self._kept_at = at
-        self._held_height = 0
-        self._emit(kinds.PEAK, ((self._now - at) & _CLOCK) + self._lag_ticks, 0, self._held_rise)
+        self._emit(kinds.PEAK, age, 0, self._held_rise)

@@ -5,11 +5,14 @@ from eupnea_shared.compat import const
 from eupnea_shared.texture import SWING_S, Texture
 
 _LEARNING_S = const(10)
+_UNSURE_S = const(15)
+_TRUSTED_S = const(40)
 _LONGEST_APNEA_S = const(130)
 _LONGEST_STILL_S = const(30)
 _LONGEST_RIPPLE_S = const(300)
 _SHARE_MEMORY_S = const(40)
-_REVIVAL_S = const(8)
+_REVIVAL_S = const(4)
+_WEAK_REVIVAL_S = const(8)
 _NOISY_S = const(10)
 _NOISE_DELAY_S = const(12)
 _MOVEMENT_HOLD_S = const(3)
@@ -32,14 +35,16 @@ class Quality:
 
     def __init__(self, texture: Texture, is_belt: bool) -> None:
         self._texture = texture
-        self._is_belt = is_belt
+        self._is_belt = int(is_belt)
         # Each scale's share of the bends, over about 8 s. Together they make about 2**14.
         self._share1 = self._share5 = self._share25 = self._share75 = 0
         self._slowness1 = self._slowness2 = 0  # bend25 less bend5, one and two seconds ago.
         self._slow_q12 = 2048  # The part of the time that breaths are slower than a heartbeat.
-        self._jerk_q4 = 0  # A high percentile of bend5.
+        self._jerk_q4 = 0  # The upper quartile of bend5.
+        self._grain_q4 = 0  # The mean of bend1: the sensor's own noise.
+        self._jerks = 0  # A bit for each of the last 12 seconds.
         self._clipped_q4 = 0  # Ticks on flat tops in about 16 s.
-        self._hisses = 0  # The sensor has noise of its own.
+        self._hisses = 0  # That noise is plain to see.
         self._age_s = self._learnt_s = self._weak_s = self._noisy_s = self._hiss_s = 0
         self._revival_s = self._movement_s = self._hold_s = 0
         self._dead = faults.NOISE  # Why there is no breathing; GOOD while there is.
@@ -85,7 +90,7 @@ class Quality:
             self.barred |= (1 << min(self.late_s, _HISTORY_S)) - 1
         elif not weak:
             self._learn(slow)
-        if self._dead and self._age_s <= _LEARNING_S:  # Too early to say.
+        if self._dead and self._age_s <= _UNSURE_S:  # Too early to say.
             fault = faults.FLAT if self._age_s > SWING_S and not texture.swing else faults.GOOD
         if self._dead and not self.usual and not self.fault:
             self.late_s = self._age_s
@@ -114,10 +119,14 @@ class Quality:
         slow = self._share25
         return (
             self._has_fast_rhythm(margin)
-            or slow * self._share1 > (middle * middle >> 4) * (46 + 4 * margin)
-            or 16 * slow > (48 + 3 * margin) * middle
-            or 16 * self._share75 > (40 + 3 * margin) * slow
-            or (self._age_s > _LEARNING_S and slow > max(self._share1 >> 1, 3 * self._share75))
+            or slow * self._share1 > (middle * middle >> 4) * (46 + 8 * margin)
+            or 16 * slow > (84 + margin) * self._share1
+            or 16 * self._share75 > min((88 + 4 * margin) * middle, (44 + 3 * margin) * slow)
+            or (
+                self._age_s > _LEARNING_S
+                and 2 * slow > self._share1
+                and 16 * slow > (30 + margin) * self._share75
+            )
         )
 
     def _is_noisy(self) -> bool:
@@ -134,32 +143,37 @@ class Quality:
         return (self._slow_q12 > 1024 and not slow) or self._is_noisy()
 
     def _look_for_breathing(self, weak: bool, slow: bool) -> None:
-        stale = 0 < self._hiss_s < _SHARE_MEMORY_S  # The shares still recall the breaths.
-        if stale or self._age_s < 2 or self._texture.swing < 3 or not self._has_rhythm(8):
-            self._revival_s = 0
-            return
-        if weak:
+        age_s = self._age_s
+        breathes = (
+            not 0 < self._hiss_s < _SHARE_MEMORY_S  # Or the shares still recall the breaths.
+            and age_s > 1
+            and self._texture.swing >= 3
+            and self._has_rhythm(8 if age_s > 6 else 20)
+        )
+        if weak and not slow:
             may_be_fast = self._slow_q12 <= 1024 or self._weak_s > _LONGEST_RIPPLE_S
-            breathes = slow or (may_be_fast and self._has_fast_rhythm(8))
-            self._revival_s = self._revival_s + 1 if breathes else 0
-            if self._revival_s < _REVIVAL_S:
-                return
-            self.size = self.usual = self._jerk_q4 = self._learnt_s = 0
-            self.paused = 0
-        if self._age_s <= _LEARNING_S + 1:
-            self.barred = self.paused = 0
+            breathes = breathes and may_be_fast and self._has_fast_rhythm(8)
+        self._revival_s = self._revival_s + 1 if breathes else 0
+        first = age_s <= _UNSURE_S and not self.usual
+        if self._revival_s < (1 if first else _WEAK_REVIVAL_S if weak else _REVIVAL_S):
+            return
+        if weak:  # Breathing goes on at a new, far smaller size.
+            self.size = self.usual = self._jerk_q4 = self.paused = 0
+        self.barred = 0 if first else self.barred >> _REVIVAL_S << _REVIVAL_S
         self._dead = self._revival_s = self._weak_s = self._noisy_s = self._hiss_s = 0
 
     def _look_for_loss(self, weak: bool) -> None:
         texture = self._texture
         self._noisy_s = self._noisy_s + 1 if not weak and self._is_noisy() else 0
         still_s = texture.still_ticks // 25
+        # A channel that has shown breathing and is no grainier than it was gets more time.
+        suspect = self._learnt_s < _TRUSTED_S or 10 * texture.bend1 > self._grain_q4
         if self._hiss_s >= 2:
             self._dead = faults.NOISE
             self.late_s = 3
-        elif self._noisy_s >= _NOISY_S:
+        elif self._noisy_s >= (_NOISY_S if suspect else _LONGEST_APNEA_S):
             self._dead = faults.NOISE
-            self.late_s = min(_NOISY_S + _NOISE_DELAY_S, self._age_s)
+            self.late_s = min(self._noisy_s + _NOISE_DELAY_S, self._age_s)
         elif self._hisses and still_s >= _LONGEST_STILL_S:
             self._dead = faults.FLAT
             self.late_s = still_s + 1
@@ -174,10 +188,15 @@ class Quality:
         jerk = texture.bend5 << 4  # Within 2**26.
         if self._hold_s and texture.still_ticks >= 25:
             return faults.CLIPPED  # Thrown against a rail, and still there.
+        # Deep breaths are large too, but smooth.
+        moves = jerk > (5 if 2 * texture.bend5 > texture.bend25 else 20) * self._jerk_q4
+        earlier = self._jerks & 0xFFC
+        self._jerks = (self._jerks << 1 | int(moves)) & 0xFFF
         if self._hold_s:
-            moves = jerk > 3 * self._jerk_q4
-        else:
-            moves = jerk > 6 * self._jerk_q4 and texture.swing << 3 > self.size
+            moves = jerk > 4 * self._jerk_q4
+        elif moves:  # One jerk must be a large one; a third, as in speech, need not be.
+            quarters = 5 if earlier & (earlier - 1) else 8
+            moves = texture.swing << 6 > quarters * max(self.size, self.usual)
         if moves and self._learnt_s >= _LEARNING_S:
             self._hold_s = _MOVEMENT_HOLD_S
         elif self._hold_s:
@@ -205,15 +224,19 @@ class Quality:
         texture = self._texture
         swing = texture.swing << 4
         jerk = texture.bend5 << 4
+        grain = texture.bend1 << 4
         if self._learnt_s < _LEARNING_S:
-            self._learnt_s += 1
             self.size = max(self.size, swing)
             self.usual = max(self.usual, swing)
             self._jerk_q4 = max(self._jerk_q4, jerk)
+            self._grain_q4 = grain
         else:
             self.size += (min(swing, 2 * self.size) - self.size + 4) >> 3
             self.usual += (min(swing, 2 * self.usual) - self.usual + 32) >> 6
-            self._jerk_q4 += self._jerk_q4 >> 3 if jerk > self._jerk_q4 else -self._jerk_q4 >> 8
+            self._jerk_q4 += (self._jerk_q4 * (3 if jerk > self._jerk_q4 else -1) + 63) >> 6
+        if not self._noisy_s:
+            self._learnt_s = min(self._learnt_s + 1, _TRUSTED_S)
+            self._grain_q4 += (grain - self._grain_q4) >> 5
         self._slow_q12 += ((4096 if slow else 0) - self._slow_q12) >> 5
-        self._hisses = int(texture.bend1 > 50 and self._share5 < 4 * self._share1)
+        self._hisses = int(texture.bend1 > 50 and self._share5 < 12 * self._share1)
         texture.steep = self.size >> 9

@@ -221,7 +221,9 @@ def find_peaks(
             elif y[now] > y[peak]:
                 peak = now
             continue
-        if peak != valley and y[peak] - y[now] > depths.threshold(size[now]):
+        # The fall must be there before the high-pass too, which makes humps out of steps.
+        fall = min(y[peak] - y[now], 2 * (level[peak] - level[now]))
+        if peak != valley and fall > depths.threshold(size[now]):
             baseline = (area[now] - area[valley]) / (at[now] - at[valley])
             if y[now] < baseline or now == len(at) - 1:
                 if (

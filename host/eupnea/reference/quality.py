@@ -13,12 +13,15 @@ from eupnea.resampling import bridge_gaps, resample
 
 BRIDGED_SAMPLES = 12
 LEARNING_S = 10
+UNSURE_S = 15
+TRUSTED_S = 40
 LONGEST_APNEA_S = 130
 LONGEST_STILL_S = 30
 LONGEST_RIPPLE_S = 300
 LONGEST_MOVEMENT_S = 15
 MOVEMENT_HOLD_S = 3
-REVIVAL_S = 8
+REVIVAL_S = 4
+WEAK_REVIVAL_S = 8
 NOISY_S = 10
 NOISE_DELAY_S = 12
 SHARE_MEMORY_S = 40
@@ -46,6 +49,7 @@ class Survey:
     paused: Flags  # It holds at most heartbeat ripple.
     size: Floats  # The swing of recent breaths, held through a pause.
     usual: Floats  # The same over about a minute.
+    resolution: float  # The smallest step between the signal's own samples.
 
     def faults(self, length: int, fs: float) -> NDArray[np.uint8]:
         """A Fault for each of `length` samples at `fs`."""
@@ -64,7 +68,7 @@ class Survey:
         infinity in a fault, clipped tops apart.
         """
         at, usual = self._seconds(time_s), self.usual[self._soon_after(time_s)]
-        least = WEAK * np.minimum(self.size_near(time_s), usual)
+        least = np.maximum(WEAK * np.minimum(self.size_near(time_s), usual), 1.25 * self.resolution)
         return np.where(self.barred[at], np.inf, np.where(self.paused[at], SMALL * usual, least))
 
     def size_near(self, time_s: Floats) -> Floats:
@@ -85,6 +89,7 @@ def assess(signal: Signal, is_belt: bool = True) -> NDArray[np.uint8]:
 
 def survey(signal: Signal, is_belt: bool = True) -> Survey:
     """Judge the signal second by second, with its gaps cut out."""
+    resolution = texture.resolution(signal.values)
     values = resample(signal, RATE).values
     kept = ~_gaps(values)
     values = bridge_gaps(values)[kept]
@@ -95,7 +100,7 @@ def survey(signal: Signal, is_belt: bool = True) -> Survey:
     barred, paused = np.ones(seconds + 2, bool), np.zeros(seconds + 2, bool)
     if seconds:
         values = values[: seconds * RATE]
-        judge = _Judge(texture.describe(values), is_belt)
+        judge = _Judge(texture.describe(values), resolution, is_belt)
         judge.run()
         found = judge.fault, judge.barred, judge.paused(), judge.sizes, judge.usuals
         for column, judged in zip((fault, barred, paused, size, usual), found, strict=True):
@@ -106,7 +111,7 @@ def survey(signal: Signal, is_belt: bool = True) -> Survey:
     fault[-1] = Fault.GAP
     second = np.full(max(len(kept), 1), seconds + 1)
     second[: len(kept)][kept] = np.arange(seconds + 1).repeat(RATE)[: np.count_nonzero(kept)]
-    return Survey(second, fault, barred, paused, size, usual)
+    return Survey(second, fault, barred, paused, size, usual, resolution)
 
 
 def _gaps(values: Floats) -> Flags:
@@ -132,13 +137,15 @@ def _clipped(values: Floats, size: Floats) -> Flags:
 class _Judge:
     """Follows the size of the breaths through the night, since every rule is relative to it."""
 
-    def __init__(self, looks: texture.Texture, is_belt: bool) -> None:
+    def __init__(self, looks: texture.Texture, resolution: float, is_belt: bool) -> None:
         fine, middle, slow, _ = looks.bends
         share = texture.shares(looks)
-        resolved = looks.swing >= 3 * looks.resolution
+        resolved = looks.swing >= 3 * resolution
         self.is_belt = is_belt
         self.swing = (looks.swing * resolved).tolist()
-        self.jerk = middle.tolist()
+        self.jerk, self.grain = middle.tolist(), fine.tolist()
+        # Deep breaths are large too, but smooth.
+        self.abruptness = (middle / np.where(2 * middle > slow, 5, 20)).tolist()
         self.hiss = (fine * (middle < fine)).tolist()
         self.still_s = looks.still_s.tolist()
         self.slow = (texture.remembered(slow - middle, np.ones(3)) > 0).tolist()
@@ -147,13 +154,14 @@ class _Judge:
         self.clear_rhythm = texture.has_rhythm(share, clearly=True) & resolved
         self.clear_rhythm[0] = False
         self.clear_fast_rhythm = texture.has_fast_rhythm(share, clearly=True)
-        self.sensor_hisses = (fine > 2 * looks.resolution) & (share[1] < 4 * share[0])
+        self.sensor_hisses = (fine > 2 * resolution) & (share[1] < 12 * share[0])
 
         seconds = len(self.swing)
         self.fault, self.barred = np.zeros(seconds, np.uint8), np.zeros(seconds, bool)
         self.weak = np.zeros(seconds, bool)
         self.sizes, self.usuals = [0.0] * seconds, [0.0] * seconds
-        self.size = self.usual = self.usual_jerk = 0.0
+        self.size = self.usual = self.usual_jerk = self.usual_grain = 0.0
+        self.jerks = np.zeros(seconds, bool)
         self.slow_part = 0.5  # The part of the time that breaths are slower than a heartbeat.
         self.learnt_s = self.last_learnt = self.weak_s = self.noisy_s = self.hiss_s = 0
         self.revival_s = self.movement_s = self.hold_s = 0
@@ -169,7 +177,7 @@ class _Judge:
                 self.look_for_breathing(now, weak)
             elif weak or loud or self.noisy_s or not self.rhythm[now]:
                 self.look_for_loss(now, weak)
-            may_move = self.hold_s or self.jerk[now] > 6 * self.usual_jerk
+            may_move = self.hold_s or self.abruptness[now] > self.usual_jerk
             if self.dead:
                 self.mark_dead(now)
             elif not (may_move and self.is_belt and self.moves(now)) and not weak:
@@ -191,28 +199,29 @@ class _Judge:
         return bool(weak)
 
     def look_for_breathing(self, now: int, weak: bool) -> None:
-        if not self.clear_rhythm[now] or 0 < self.hiss_s < SHARE_MEMORY_S:
-            self.revival_s = 0
-            return
-        if weak:
+        breathes = self.clear_rhythm[now] and not 0 < self.hiss_s < SHARE_MEMORY_S
+        if weak and not self.slow[now]:
             may_be_fast = self.slow_part <= 0.25 or self.weak_s > LONGEST_RIPPLE_S
-            breathes = self.slow[now] or (may_be_fast and self.clear_fast_rhythm[now])
-            self.revival_s = self.revival_s + 1 if breathes else 0
-            if self.revival_s < REVIVAL_S:
-                return
-            self.size = self.usual = self.usual_jerk = self.learnt_s = 0
-            self.weak[now] = False
-        if now <= LEARNING_S:
-            self.mark(now, now + 1, Fault.GOOD)
+            breathes = breathes and may_be_fast and self.clear_fast_rhythm[now]
+        self.revival_s = self.revival_s + 1 if breathes else 0
+        first = now < UNSURE_S and not self.usual
+        if self.revival_s < (1 if first else WEAK_REVIVAL_S if weak else REVIVAL_S):
+            return
+        if weak:  # Breathing goes on at a new, far smaller size.
+            self.size = self.usual = self.usual_jerk = 0.0
+            self.weak[now - WEAK_REVIVAL_S : now + 1] = False
+        self.mark(now, now + 1 if first else REVIVAL_S, Fault.GOOD)
         self.dead = Fault.GOOD
         self.revival_s = self.weak_s = self.noisy_s = self.hiss_s = 0
 
     def look_for_loss(self, now: int, weak: bool) -> None:
         self.noisy_s = 0 if weak or self.rhythm[now] else self.noisy_s + 1
+        # A channel that has shown breathing and is no grainier than it was gets more time.
+        suspect = self.learnt_s < TRUSTED_S or self.grain[now] > 1.6 * self.usual_grain
         if self.hiss_s >= 2:
             self.dead, late_s = Fault.NOISE, 3
-        elif self.noisy_s >= NOISY_S:
-            self.dead, late_s = Fault.NOISE, NOISY_S + NOISE_DELAY_S
+        elif self.noisy_s >= (NOISY_S if suspect else LONGEST_APNEA_S):
+            self.dead, late_s = Fault.NOISE, self.noisy_s + NOISE_DELAY_S
         elif self.still_s[now] >= LONGEST_STILL_S and self.sensor_hisses[self.last_learnt]:
             self.dead, late_s = Fault.FLAT, int(self.still_s[now]) + 1
         elif self.weak_s >= (LONGEST_APNEA_S if self.learnt_s >= LEARNING_S else SWING_S):
@@ -231,10 +240,13 @@ class _Judge:
         if self.hold_s and self.still_s[now] >= 1:
             self.mark(now, 1, Fault.CLIPPED)  # Thrown against a rail, and still there.
             return True
+        self.jerks[now] = self.abruptness[now] > self.usual_jerk
         if self.hold_s:
-            jerks = self.jerk[now] > 3 * self.usual_jerk
-        else:
-            jerks = self.swing[now] > 2 * self.size and self.learnt_s >= LEARNING_S
+            jerks = self.jerk[now] > 4 * self.usual_jerk
+        else:  # One jerk must be a large one; a third, as in speech, need not be.
+            times = 1.25 if self.jerks[max(now - 12, 0) : now - 2].sum() > 1 else 2
+            jerks = self.swing[now] > times * max(self.size, self.usual)
+            jerks = jerks and self.learnt_s >= LEARNING_S
         self.hold_s = MOVEMENT_HOLD_S if jerks else max(self.hold_s - 1, 0)
         self.movement_s = self.movement_s + 1 if self.hold_s else 0
         if self.movement_s > LONGEST_MOVEMENT_S and jerks:
@@ -246,12 +258,15 @@ class _Judge:
     def learn(self, now: int) -> None:
         swing, size, usual = self.swing[now], self.size, self.usual
         if self.learnt_s < LEARNING_S:
-            self.learnt_s += 1
+            self.usual_grain = self.grain[now]
             self.size, self.usual = max(size, swing), max(usual, swing)
             self.usual_jerk = max(self.usual_jerk, self.jerk[now])
         else:
             self.size += (swing - size if swing < 2 * size else size) / 8
             self.usual += (swing - usual if swing < 2 * usual else usual) / 64
-            self.usual_jerk *= 9 / 8 if self.jerk[now] > self.usual_jerk else 255 / 256
+            self.usual_jerk *= 67 / 64 if self.jerk[now] > self.usual_jerk else 63 / 64
+        if not self.noisy_s:
+            self.learnt_s += 1
+            self.usual_grain += (self.grain[now] - self.usual_grain) / 32
         self.slow_part += (self.slow[now] - self.slow_part) / 32
         self.last_learnt = now

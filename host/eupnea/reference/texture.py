@@ -9,6 +9,7 @@ from eupnea.recording import Floats
 
 RATE = 25  # Samples a second.
 SWING_S = 5  # Half of the slowest breath.
+EARLY_S = 6
 SHARE_MEMORY = (7 / 8) ** np.arange(48)  # Weights of the latest seconds.
 
 Flags = NDArray[np.bool_]
@@ -21,19 +22,22 @@ class Texture:
     swing: Floats  # Highest less lowest sample of the last SWING_S seconds.
     bends: Floats  # A row for each scale: 1, 5, 25 and 75 samples.
     still_s: Floats  # How long the value has not changed.
-    resolution: float  # The smallest step.
 
 
 def describe(values: Floats) -> Texture:
     """`values` are whole seconds at RATE, without gaps."""
     values = values - values[0]
     slopes = np.diff(values, prepend=0.0)
-    moved = slopes != 0
     ends = np.arange(RATE - 1, len(values), RATE)
-    changes = np.concatenate([[-1], np.flatnonzero(moved)])
+    changes = np.concatenate([[-1], np.flatnonzero(slopes)])
     still_s = (ends - changes[np.searchsorted(changes, ends, "right") - 1]) / RATE
-    resolution = float(np.abs(slopes).min(where=moved, initial=np.inf))
-    return Texture(swing(values), bends(values, slopes), still_s, resolution)
+    return Texture(swing(values), bends(values, slopes), still_s)
+
+
+def resolution(values: Floats) -> float:
+    """The smallest step between neighbours, which may be NaN."""
+    steps = np.abs(np.diff(values))
+    return float(steps.min(where=steps > 0, initial=np.inf))
 
 
 def swing(values: Floats) -> Floats:
@@ -71,10 +75,18 @@ def shares(texture: Texture) -> Floats:
     return np.array([remembered(row, SHARE_MEMORY) for row in each])
 
 
+def _limit(share: Floats, clearly: bool, just: float, clear: float, early: float) -> Floats:
+    """A bar for each second. To be clear takes more in the first few, which have few samples."""
+    limit = np.full(share.shape[1], clear if clearly else just)
+    if clearly:
+        limit[:EARLY_S] = early
+    return limit
+
+
 def has_fast_rhythm(share: Floats, clearly: bool) -> Flags:
     """The scale of 0.2 s stands out from any power law."""
     fine, middle, slow, _ = share
-    steep, hump = (2.4, 2.75) if clearly else (1.9, 1.75)
+    steep, hump = _limit(share, clearly, 1.9, 2.4, 3.1), _limit(share, clearly, 1.75, 2.75, 4.25)
     humped: Flags = (middle > fine) & (middle**2 > hump * slow * fine)
     humped[:SWING_S] = False  # The long scales have not filled yet.
     return humped | (middle > steep * fine)
@@ -83,10 +95,13 @@ def has_fast_rhythm(share: Floats, clearly: bool) -> Flags:
 def has_rhythm(share: Floats, clearly: bool) -> Flags:
     """Any one scale stands out from any power law."""
     fine, middle, slow, slowest = share
-    knee, steep, steepest = (4.9, 4.5, 4.0) if clearly else (2.9, 3.0, 2.5)
-    humped: Flags = (2 * slow > fine) & (slow > 3 * slowest)
+    knee, steep = _limit(share, clearly, 2.9, 6.9, 12.9), _limit(share, clearly, 5.25, 5.75, 6.5)
+    slowest_bar = np.minimum(
+        _limit(share, clearly, 5.5, 7.5, 10.5) * middle, _limit(share, clearly, 2.75, 4.25, 6.5) * slow
+    )
+    humped: Flags = (2 * slow > fine) & (slow > (2.4 if clearly else 1.9) * slowest)
     humped[: 2 * SWING_S] = False
-    rises = (slow * fine > knee * middle**2) | (slow > steep * middle) | (slowest > steepest * slow)
+    rises = (slow * fine > knee * middle**2) | (slow > steep * fine) | (slowest > slowest_bar)
     return has_fast_rhythm(share, clearly) | humped | np.asarray(rises, bool)
 
 
