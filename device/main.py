@@ -1,1 +1,20 @@
-"""Started by MicroPython at power-up."""
+# eupnea: started by MicroPython at power-up. `eupnea flash` knows this file by its first word.
+import os
+
+import micropython
+
+try:
+    os.remove("eupnea.repl")
+    print("eupnea: stopped; reset the board to start again")
+except OSError:
+    micropython.kbd_intr(-1)  # From here on, no byte from the host interrupts.
+    try:
+        from eupnea_device.firmware import Firmware
+        from eupnea_device.hardware import Hardware
+
+        firmware = Firmware(Hardware())
+    except Exception as error:
+        micropython.kbd_intr(3)
+        print("eupnea: cannot start; run `eupnea flash` again:", repr(error))
+    else:
+        firmware.run()

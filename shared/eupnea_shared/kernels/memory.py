@@ -2,7 +2,7 @@
 
 import sys
 
-from eupnea_shared.compat import micropython, ptr8
+from eupnea_shared.compat import micropython, ptr8, ptr16
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -26,3 +26,12 @@ def copy(target: ptr8, to: int, source: ptr8, start: int, count: int) -> int:
         to += 1
         start += 1
     return end
+
+
+@micropython.viper
+def pack_samples(target: ptr8, source: ptr16, count: int) -> int:
+    """Copy int16 samples as little-endian bytes."""
+    for at in range(count):
+        target[2 * at] = source[at] & 255
+        target[2 * at + 1] = source[at] >> 8 & 255
+    return count

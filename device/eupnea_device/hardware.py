@@ -1,0 +1,75 @@
+"""A real board, wired as its profile says. `eupnea flash` writes the profile as eupnea.json."""
+
+import binascii
+import json
+import sys
+
+import machine
+
+from eupnea_device.sensors import AnalogSensors, numpy
+from eupnea_device.stdio_port import StdioPort
+from eupnea_shared.units import AUDIO_HZ
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+    from eupnea_device.microphone import Microphone
+
+REPL_FLAG = "eupnea.repl"
+
+
+class Hardware:
+    def __init__(self) -> None:
+        with open("eupnea.json") as file:
+            self.config: "dict[str, Any]" = json.load(file)
+        self.port = StdioPort(self.config["uart"])
+        pin = self.config.get("cue_pin")
+        self._cue = None if pin is None else machine.Pin(pin, machine.Pin.OUT, value=0)
+        # It cannot be stopped again, and on the RP2040 it cannot be longer than 8.3 s.
+        self.keep_alive = machine.WDT(timeout=8000).feed
+
+    def facts(self) -> "dict[str, Any]":
+        return {
+            "id": binascii.hexlify(machine.unique_id()).decode(),
+            "machine": sys.implementation._machine,
+            "ulab": numpy is not None,
+            "uart": self.config["uart"],
+        }
+
+    def open_sensors(self) -> AnalogSensors:
+        thorax, abdomen, flow = (self._input(source) for source in self.config["inputs"])
+        timer = machine.Timer(self.config["timer"])
+        return AnalogSensors((thorax, abdomen, flow), timer, self._microphone())
+
+    def cue(self, on: bool) -> None:
+        if self._cue is not None:
+            self._cue.value(on)
+
+    def restart(self, to_repl: bool) -> None:
+        if to_repl:  # Only a reset stops the watchdog, so main.py is told to stand aside once.
+            with open(REPL_FLAG, "w"):
+                pass
+        machine.reset()
+
+    def _input(self, source: "int | str | None") -> "Any":
+        if source is None:
+            return None
+        if isinstance(source, str):
+            return __import__(source).open_sensor()
+        if sys.platform == "esp32":  # Without attenuation its range ends near 1 V.
+            return machine.ADC(machine.Pin(source), atten=machine.ADC.ATTN_11DB)
+        return machine.ADC(machine.Pin(source))
+
+    def _microphone(self) -> "Microphone | None":
+        pins = self.config.get("microphone")
+        if not pins:
+            return None
+        from eupnea_device.microphone import BUFFER_BYTES, Microphone
+
+        sck, ws, sd = (machine.Pin(pin) for pin in pins)
+        i2s = machine.I2S
+        return Microphone(
+            i2s(0, sck=sck, ws=ws, sd=sd, mode=i2s.RX, bits=16, format=i2s.MONO, rate=AUDIO_HZ,
+                ibuf=BUFFER_BYTES)
+        )  # fmt: skip

@@ -1,0 +1,50 @@
+"""How hard the board is working, sent as a frame every five seconds."""
+
+from struct import pack_into
+
+from eupnea_device.session import Session
+from eupnea_device.system import mem_alloc, mem_free, ticks_diff, ticks_us
+from eupnea_shared import wire
+from eupnea_shared.compat import const
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from eupnea_device.interfaces import Sensors
+
+_PERIOD_TICKS = const(125)
+_LONGEST_US = const(0x1FFFFFFF)
+
+
+class Health:
+    def __init__(self, heap_is_locked: bool) -> None:
+        self._heap_is_locked = heap_is_locked
+        self._ticks = self._busy_us = self._worst_us = 0
+        self.measure_heap()
+
+    def measure_heap(self) -> None:
+        """Walks the whole heap, which takes milliseconds. A locked heap needs it only once."""
+        self._heap_free, self._heap_used = mem_free(), mem_alloc()
+
+    def count(self, began_us: int, ticks: int, session: Session, sensors: "Sensors") -> None:
+        """Add one pass of the loop."""
+        spent = ticks_diff(ticks_us(), began_us)
+        if 0 <= spent < _LONGEST_US - self._busy_us:
+            self._busy_us += spent
+            if spent > self._worst_us:
+                self._worst_us = spent
+        self._ticks += ticks
+        if self._ticks >= _PERIOD_TICKS and session.running:
+            self._send(session, sensors)
+
+    def _send(self, session: Session, sensors: "Sensors") -> None:
+        if not self._heap_is_locked:
+            self.measure_heap()
+        frame, at, heard = session.outbox.frame, wire.HEADER_BYTES, sensors.microphone
+        pack_into("<4i", frame, at, session.tick, self._ticks, self._busy_us, self._worst_us)
+        pack_into("<2i", frame, at + 16, self._heap_free, self._heap_used)
+        pack_into("<2i", frame, at + 24, sensors.late_ticks, session.dropped_audio)
+        if heard is not None:
+            pack_into("<4i", frame, at + 32, heard.lost_samples, heard.slips, heard.low, heard.high)
+            pack_into("<3i", frame, at + 48, heard.clipped_blocks, heard.dead_blocks, heard.tone_hz)
+        session.outbox.put(wire.HEALTH, 32 if heard is None else 60)
+        self._ticks = self._busy_us = self._worst_us = 0

@@ -1,0 +1,55 @@
+"""What the firmware asks of a board. For type checking only: this file is never flashed."""
+
+from array import array
+from typing import Any, Protocol
+
+from eupnea_device.microphone import Microphone
+
+
+class Port(Protocol):
+    chunk_bytes: int  # The most to read in one pass of the loop.
+    reply_bytes: int  # The most to send for one request.
+    feed_bytes: int  # The most that the host should replay in one request.
+
+    def wait(self, milliseconds: int) -> bool:
+        """Sleep that long, or until bytes arrive. Returns whether they did."""
+
+    def read_into(self, buffer: bytearray) -> int:
+        """Never waits."""
+
+    def write(self, buffer: bytearray, start: int, count: int) -> int:
+        """Never waits. Returns how many bytes were taken."""
+
+
+class Sensors(Protocol):
+    row: "array[int]"  # Thorax, abdomen, sound level and flow of the tick last read.
+    audio: "array[int] | None"  # That tick's samples, which then replace the level.
+    late_ticks: int
+    microphone: Microphone | None
+
+    def read(self) -> bool:
+        """Move to the next tick, if it is complete."""
+
+    def wait_ms(self) -> int:
+        """How long until it will be."""
+
+    def close(self) -> None: ...
+
+
+class Board(Protocol):
+    config: dict[str, Any]
+
+    @property
+    def port(self) -> Port: ...
+
+    def facts(self) -> dict[str, Any]:
+        """For the description: at least `id` and `ulab`."""
+
+    def open_sensors(self) -> Sensors: ...
+
+    def keep_alive(self) -> None:
+        """Feed the watchdog."""
+
+    def cue(self, on: bool) -> None: ...
+
+    def restart(self, to_repl: bool) -> None: ...

@@ -1,0 +1,113 @@
+"""The board's end of the link. It only ever answers, so it cannot block on a host that is away.
+
+A USB board's send buffer holds 256 bytes, and a write past that stalls for half a second. A request
+shows that the host is reading, and the answer fits the buffer.
+"""
+
+from struct import pack_into
+
+from eupnea_device.outbox import Outbox
+from eupnea_shared import wire
+from eupnea_shared.compat import const
+from eupnea_shared.kernels.memory import copy
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from eupnea_device.interfaces import Port
+
+_SESSION_AT = const(6)
+_NUMBER_AT = const(10)
+_TOKEN_AT = const(14)
+BODY_AT = const(15)
+_STATUS_FRAME = const(32)
+
+
+class Link:
+    """`receive` handles POLL and DESCRIBE itself, and hands other requests to the firmware."""
+
+    def __init__(self, port: "Port") -> None:
+        self._port = port
+        self._chunk = bytearray(port.chunk_bytes)
+        self._reply = bytearray(port.reply_bytes)
+        self.request = wire.Decoder(port.chunk_bytes)
+        self.outbox = Outbox(0, 0)
+        self.description = b""
+        self.unread = False  # The decoder may hold a request.
+        self.asked = False  # An answer is owed.
+        self.missed = False  # The host wanted a frame that is gone.
+        self._token = self._sent = self._unsent = 0
+        self._in_step = False
+        self._describe_from = -1
+
+    def read(self) -> None:
+        count = 0 if self.unread else self._port.read_into(self._chunk)
+        if count:
+            self.request.push(self._chunk, count)
+            self.unread = True
+
+    def receive(self) -> int:
+        """The type of the next request that applies to this session, or 0 when none is left."""
+        request, outbox = self.request, self.outbox
+        while kind := request.next():
+            if not wire.POLL <= kind <= wire.QUIT or not request.length:
+                continue
+            self.asked = True
+            self._token = request.buffer[_TOKEN_AT]
+            self._in_step = False
+            self._describe_from = -1
+            number = request.counter(_NUMBER_AT)
+            if kind == wire.DESCRIBE:
+                self._describe_from = number
+            elif kind == wire.QUIT or (kind == wire.START and number == outbox.session):
+                return kind  # START names the session to replace, so a repeat does nothing.
+            elif kind != wire.START and request.counter(_SESSION_AT) == outbox.session:
+                self._in_step = outbox.holds(number)
+                if self._in_step:
+                    outbox.confirm(number)
+                else:
+                    self.missed = True
+                if kind != wire.POLL and request.length >= 5:
+                    return kind
+        self.unread = False
+        return 0
+
+    def new_session(self) -> "tuple[int, bytes]":
+        """The number and the options in a START request. Allocates."""
+        request = self.request
+        return request.counter(_SESSION_AT), bytes(
+            request.buffer[BODY_AT : _TOKEN_AT + request.length]
+        )
+
+    def answer(self, flags: int, tick: int, fed: int) -> None:
+        """Queue frames and then a STATUS, unless the last answer is still going out."""
+        if self._unsent:
+            return
+        reply, outbox = self._reply, self.outbox
+        at = 0
+        if self._in_step:
+            at = outbox.fetch(reply, len(reply) - _STATUS_FRAME)
+        elif 0 <= self._describe_from < len(self.description):
+            at = self._describe(self._describe_from)
+        pack_into(
+            wire.STATUS_BODY, reply, at + _TOKEN_AT, self._token, flags, outbox.oldest, tick, fed
+        )
+        self._unsent = wire.seal(
+            reply, at, wire.STATUS, wire.STATUS_BYTES, outbox.session, outbox.next
+        )
+        self._sent = 0
+        self.asked = False
+
+    def send(self) -> int:
+        """Write what the port takes without waiting. Returns how many bytes are left."""
+        if self._unsent:
+            count = self._port.write(self._reply, self._sent, self._unsent)
+            self._sent += count
+            self._unsent -= count
+        return self._unsent
+
+    def _describe(self, start: int) -> int:
+        total = len(self.description)
+        count = min(total - start, wire.BOARD_PAYLOAD - wire.PIECE_HEAD_BYTES)
+        pack_into(wire.PIECE_HEAD, self._reply, _TOKEN_AT, 0, start, total)
+        end = copy(self._reply, _TOKEN_AT + wire.PIECE_HEAD_BYTES, self.description, start, count)
+        return wire.seal(self._reply, 0, wire.DESCRIPTION, end - _TOKEN_AT, self.outbox.session, 0)

@@ -1,0 +1,106 @@
+"""The analogue inputs, sampled at 200 Hz and averaged to one value a tick.
+
+Read once a tick, 50 Hz mains would alias to almost nothing: to the very band of breathing. The
+mean of eight samples 5 ms apart cancels 50, 100 and 150 Hz, and leaves a sixth of 60 Hz hum at
+10 Hz, far above that band.
+"""
+
+from array import array
+
+from eupnea_device.system import ticks_add, ticks_diff, ticks_us
+from eupnea_shared.compat import const
+from eupnea_shared.units import MISSING
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable
+    from typing import Any
+
+    from eupnea_device.microphone import Microphone
+
+PERIOD_MS = const(5)
+_PER_TICK = const(8)
+_SLOTS = const(64)  # Eight ticks, so the main loop can be that late and lose nothing.
+_COUNT_MASK = const(0xFFFFFF)
+_TICK_US = const(40_000)
+
+try:
+    from ulab import numpy
+except ImportError:
+    numpy = None
+
+
+def _blocks(ring: "array[int]") -> "tuple[Any, ...]":
+    """A view of each tick's samples. Written through the array, which never allocates."""
+    starts = range(0, _SLOTS, _PER_TICK)
+    if numpy is None:
+        return tuple(memoryview(ring)[at : at + _PER_TICK] for at in starts)
+    return tuple(
+        numpy.frombuffer(ring, dtype=numpy.int16, count=_PER_TICK, offset=2 * at) for at in starts
+    )
+
+
+class AnalogSensors:
+    """`inputs` are thorax, abdomen and flow: each None, or an object with `read_u16()`.
+
+    `timer` is a `machine.Timer`, which this starts.
+    """
+
+    def __init__(
+        self, inputs: "tuple[Any, Any, Any]", timer: "Any", microphone: "Microphone | None"
+    ) -> None:
+        self.row = array("h", (0, 0, MISSING if microphone else 0, 0))
+        self.audio: "array[int] | None" = None
+        self.microphone = microphone
+        self.late_ticks = 0
+        self._sum: "Callable[[Any], int]" = sum if numpy is None else numpy.sum
+        wired = [
+            (column, source.read_u16, array("h", bytes(2 * _SLOTS)))
+            for column, source in zip((0, 1, 3), inputs)
+            if source is not None
+        ]
+        self._inputs = tuple((read, ring) for _, read, ring in wired)
+        self._columns = tuple((column, _blocks(ring)) for column, _, ring in wired)
+        self._written = self._read = 0
+        self._timer = timer
+        self._due_us = ticks_add(ticks_us(), _TICK_US)
+        timer.init(mode=timer.PERIODIC, period=PERIOD_MS, callback=self._sample)
+
+    def _sample(self, _: object) -> None:
+        at = self._written
+        for read, ring in self._inputs:
+            ring[at & _SLOTS - 1] = read() >> 1
+        self._written = at + 1 & _COUNT_MASK
+
+    def read(self) -> bool:
+        waiting = self._written - self._read & _COUNT_MASK
+        behind_us = ticks_diff(ticks_us(), self._due_us)
+        if waiting >= _PER_TICK:
+            block = (self._read & _SLOTS - 1) >> 3
+            self._read = self._read + _PER_TICK & _COUNT_MASK
+            if waiting > _SLOTS - _PER_TICK:  # Written over.
+                block = -1
+        elif behind_us > _TICK_US:
+            # The timer's callbacks were dropped. An empty tick keeps the count on the clock.
+            block = -1
+        else:
+            return False
+        if behind_us > _TICK_US:
+            self.late_ticks = self.late_ticks + 1 & 0xFFFFFFF
+        self._due_us = ticks_add(self._due_us, _TICK_US)
+        row = self.row
+        for column, blocks in self._columns:
+            # Eight samples of 15 bits, as an int16 that is never MISSING by accident.
+            row[column] = MISSING if block < 0 else (self._sum(blocks[block]) >> 2 or 1) - 32768
+        if self.microphone is not None:
+            self.audio = self.microphone.take()
+        return True
+
+    def wait_ms(self) -> int:
+        left = _PER_TICK - (self._written - self._read & _COUNT_MASK)
+        return left * PERIOD_MS if left > 0 else 0
+
+    def close(self) -> None:
+        self._timer.deinit()
+        if self.microphone is not None:
+            self.microphone.close()

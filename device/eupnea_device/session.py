@@ -1,0 +1,133 @@
+"""One run of the pipeline, from its first tick, turned into frames."""
+
+from struct import pack_into
+
+from eupnea_device.outbox import Outbox
+from eupnea_shared import wire
+from eupnea_shared.compat import const
+from eupnea_shared.kernels.memory import copy, pack_samples
+from eupnea_shared.pipeline import Pipeline
+from eupnea_shared.settings import Settings
+from eupnea_shared.state import State
+from eupnea_shared.units import AUDIO_BLOCK, SOUND
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from array import array
+
+_MASK = const(0x3FFFFFFF)
+_BLOCK_TICKS = const(10)
+_BLOCK_EVENTS = const(8)  # With ten ticks, these fit one frame.
+_CHECKPOINT_TICKS = const(6000)  # Four minutes.
+_RING_BYTES = const(13000)  # 35 s of frames at 20 breaths a minute with every method on.
+_AUDIO_BACKLOG = const(24000)  # Raw audio is dropped beyond this, so it never pushes out samples.
+
+
+class Session:
+    """Call `step` once a tick while `running`."""
+
+    def __init__(
+        self, number: int, settings: Settings, raw_audio: bool = False, first: int = 0
+    ) -> None:
+        self.pipeline = Pipeline(self._on_event, settings, first)
+        self.tick = first  # The next one.
+        self.running = True
+        self.stop_tick = -1
+        self.checkpoint_in = _CHECKPOINT_TICKS
+        self.dropped_audio = 0
+        self._front_end = None
+        self._audio: "tuple[bytearray, ...]" = ()
+        if settings.channels & SOUND:
+            from eupnea_shared.audio import FrontEnd
+
+            self._front_end = FrontEnd()
+            if raw_audio:
+                self._audio_state = State(self._front_end)
+                self._audio = self._audio_state.parts + (bytearray(2 * AUDIO_BLOCK),)
+        size = max(_RING_BYTES, self.pipeline.state.size * 8 // 7 + 3000)
+        self.outbox = Outbox(size + (_AUDIO_BACKLOG if self._audio else 0), number, first)
+        inputs = self.pipeline.inputs
+        self._judged = (
+            inputs.thorax,
+            inputs.abdomen,
+            inputs.hearing,
+            inputs.flow or inputs.pressure,
+        )
+        self._samples = bytearray(8 * _BLOCK_TICKS)
+        self._events = bytearray(wire.EVENT_BYTES * _BLOCK_EVENTS)
+        self._ticks_held = self._events_held = self._events_sent = 0
+        self._data_number = first  # The sequence number after the latest samples.
+
+    def step(self, row: "array[int]", audio: "array[int] | None") -> None:
+        """`row` is thorax, abdomen, sound level and flow. `audio`, if any, replaces the level."""
+        if self.checkpoint_in:
+            self.checkpoint_in -= 1
+        elif self._samples_confirmed():
+            self._checkpoint()
+        sound = row[2]
+        if audio is not None and self._front_end is not None:
+            if self._audio:
+                self._keep_audio(audio)
+            sound = self._front_end.level(audio)
+        pack_into("<hhhh", self._samples, self._ticks_held << 3, row[0], row[1], sound, row[3])
+        self._ticks_held += 1
+        self.tick = self.tick + 1 if self.tick < _MASK else 0
+        self.pipeline.step(row[0], row[1], sound, row[3])
+        if self._ticks_held == _BLOCK_TICKS:
+            self.flush()
+        if self.tick == self.stop_tick:
+            self.finish()
+
+    def finish(self) -> None:
+        self.pipeline.finish()
+        self.flush()
+        pack_into("<IH", self.outbox.frame, wire.HEADER_BYTES, self.tick, self._events_sent)
+        self.outbox.put(wire.END, 6)
+        self.running = False
+
+    def flush(self) -> None:
+        ticks, events, frame = self._ticks_held, self._events_held, self.outbox.frame
+        if not ticks and not events:
+            return
+        faults = 0
+        for channel in self._judged:
+            faults = faults >> 4 | (0 if channel is None else channel.fault << 12)
+        pack_into(
+            wire.DATA_HEAD, frame, wire.HEADER_BYTES, self.tick - ticks & _MASK, ticks,
+            self._events_sent, self.pipeline.inputs.fingerprint, faults,
+        )  # fmt: skip
+        end = copy(frame, wire.HEADER_BYTES + wire.DATA_HEAD_BYTES, self._samples, 0, ticks << 3)
+        end = copy(frame, end, self._events, 0, events * wire.EVENT_BYTES)
+        self.outbox.put(wire.DATA, end - wire.HEADER_BYTES)
+        self._events_sent = self._events_sent + events & 0xFFFF
+        self._ticks_held = self._events_held = 0
+        self._data_number = self.outbox.next
+
+    def _on_event(self, kind: int, start: int, length: int, value: int) -> None:
+        if self._events_held == _BLOCK_EVENTS:
+            self.flush()
+        at = self._events_held * wire.EVENT_BYTES
+        pack_into(wire.EVENT, self._events, at, kind, start, length, value)
+        self._events_held += 1
+
+    def _samples_confirmed(self) -> bool:
+        outbox = self.outbox
+        return outbox.next - outbox.wanted & _MASK <= outbox.next - self._data_number & _MASK
+
+    def _checkpoint(self) -> None:
+        # Written ahead of every sample that the host lacks: if the link stalls now, the ring
+        # gives up the checkpoint first and still holds its half minute of samples.
+        state = self.pipeline.state
+        state.gather()
+        self.outbox.put_pieces(wire.CHECKPOINT, self.tick, state.parts, state.size)
+        self.flush()
+        self.checkpoint_in = _CHECKPOINT_TICKS
+
+    def _keep_audio(self, audio: "array[int]") -> None:
+        if self.outbox.backlog > _AUDIO_BACKLOG:
+            self.dropped_audio = self.dropped_audio + 1 & 0xFFFFFFF
+            return
+        self._audio_state.gather()
+        pack_samples(self._audio[-1], audio, AUDIO_BLOCK)
+        total = self._audio_state.size + 2 * AUDIO_BLOCK
+        self.outbox.put_pieces(wire.AUDIO, self.tick, self._audio, total)

@@ -1,0 +1,136 @@
+"""Frames, as both ends of the link and the log hold them. docs/formats.md has the layouts."""
+
+from array import array
+from struct import pack_into
+
+from eupnea_shared.compat import const
+from eupnea_shared.kernels.framing import crc32, unescape
+from eupnea_shared.kernels.memory import copy
+
+PROTOCOL = const(1)
+
+SYNC = const(0x5AA5)
+HEADER = "<HBBHII"  # sync, type, header check, payload length, session, sequence number
+HEADER_BYTES = const(14)
+OVERHEAD = const(18)  # With the CRC-32.
+COUNTER_MASK = const(0x3FFFFFFF)  # Sessions and sequence numbers are small ints.
+BOARD_PAYLOAD = const(206)  # With a STATUS, such a frame just fills a USB board's send buffer.
+REQUEST_PAYLOAD = const(1000)
+
+# From the board, numbered and resent on request.
+DATA = const(1)
+CHECKPOINT = const(2)
+AUDIO = const(3)
+HEALTH = const(4)
+TEXT = const(5)
+END = const(6)
+# From the board, in answer to a request.
+STATUS = const(32)
+DESCRIPTION = const(33)
+# From the host. The payload starts with a token byte, which STATUS repeats.
+POLL = const(64)
+DESCRIBE = const(65)
+START = const(66)
+STOP = const(67)
+FEED = const(68)
+QUIT = const(69)
+
+DATA_HEAD = "<IBHHH"  # first tick, ticks, number of the first event, fingerprint, faults
+DATA_HEAD_BYTES = const(11)
+EVENT = "<Biii"
+EVENT_BYTES = const(13)
+PIECE_HEAD = "<IHH"  # tick, offset, total: a piece of something too long for one frame
+PIECE_HEAD_BYTES = const(8)
+STATUS_BODY = "<BBIII"  # token, flags, oldest sequence number held, next tick, bytes fed
+STATUS_BYTES = const(14)
+
+RUNNING = const(1)  # STATUS flags
+POLL_AGAIN = const(2)
+
+
+def _crc_table() -> "array[int]":
+    table = array("H", bytes(1024))
+    for byte in range(256):
+        low, high = byte, 0
+        for _ in range(8):
+            odd = low & 1
+            low, high = (low >> 1 | (high & 1) << 15) ^ 0x8320 * odd, high >> 1 ^ 0xEDB8 * odd
+        table[2 * byte], table[2 * byte + 1] = low, high
+    return table
+
+
+_TABLE = _crc_table()
+
+
+def header_check(kind: int, length: int) -> int:
+    """Lets a reader refuse a damaged length at once, without waiting for that many bytes."""
+    return (kind * 7 + length * 3 + (length >> 8) * 5 + 0x59) & 255
+
+
+def seal(buffer: bytearray, at: int, kind: int, length: int, session: int, number: int) -> int:
+    """Put a header and a CRC around the payload at `at + HEADER_BYTES`. Returns the frame's end."""
+    pack_into(HEADER, buffer, at, SYNC, kind, header_check(kind, length), length, session, number)
+    end = at + HEADER_BYTES + length
+    return crc32(buffer, at + 2, end, _TABLE, buffer, end)
+
+
+class Decoder:
+    """Finds the host's requests in a stream of any bytes, without allocating.
+
+    After `next` returns a type, the frame lies at the start of `buffer`.
+    """
+
+    def __init__(self, chunk_bytes: int) -> None:
+        self.buffer = bytearray(OVERHEAD + REQUEST_PAYLOAD + chunk_bytes)
+        self._crc = bytearray(4)
+        self.length = self._held = self._used = self._flip = 0
+
+    def push(self, chunk: bytearray, count: int) -> None:
+        """Add up to `chunk_bytes`. Call `next` until it returns 0 before pushing again."""
+        both = unescape(self.buffer, self._held, chunk, count, self._flip)
+        self._held = both >> 8
+        self._flip = both & 255
+
+    def next(self) -> int:
+        """The type of the next whole, undamaged frame, or 0."""
+        buffer = self.buffer
+        at = self._used
+        self._used = 0
+        while self._held - at >= OVERHEAD:
+            if buffer[at] == SYNC & 255 and buffer[at + 1] == SYNC >> 8:
+                kind = buffer[at + 2]
+                length = buffer[at + 4] | buffer[at + 5] << 8
+                if (
+                    kind
+                    and length <= REQUEST_PAYLOAD
+                    and buffer[at + 3] == header_check(kind, length)
+                ):
+                    if self._held - at < OVERHEAD + length:
+                        break
+                    if self._intact(at, at + HEADER_BYTES + length):
+                        self._drop(at)
+                        self.length = length
+                        self._used = OVERHEAD + length
+                        return kind
+            at += 1
+        self._drop(at)
+        return 0
+
+    def counter(self, at: int) -> int:
+        """The 30-bit number at an offset in the frame."""
+        buffer = self.buffer
+        return buffer[at] | buffer[at + 1] << 8 | buffer[at + 2] << 16 | (buffer[at + 3] & 63) << 24
+
+    def _intact(self, start: int, end: int) -> bool:
+        buffer, crc = self.buffer, self._crc
+        crc32(buffer, start + 2, end, _TABLE, crc, 0)
+        return (
+            crc[0] == buffer[end]
+            and crc[1] == buffer[end + 1]
+            and crc[2] == buffer[end + 2]
+            and crc[3] == buffer[end + 3]
+        )
+
+    def _drop(self, count: int) -> None:
+        if count:
+            self._held = copy(self.buffer, 0, self.buffer, count, self._held - count)
