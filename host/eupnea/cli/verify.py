@@ -1,0 +1,81 @@
+"""`eupnea verify`."""
+
+import json
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from eupnea.cli import console
+from eupnea.text import for_terminal
+
+if TYPE_CHECKING:
+    from eupnea.events import Events
+    from eupnea.formats.log import Log
+    from eupnea.verification import Verification
+
+_LISTED = 8
+
+
+def verify(
+    log: Annotated[Path, typer.Argument(metavar="LOG", help="A log from record or replay.")],
+    as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
+) -> int:
+    """Check that a board's events equal an exact replay and agree with the reference.
+
+    Exits with 1 if they do not.
+
+    Example: eupnea verify night.eup
+    """
+    from eupnea import verification
+    from eupnea.formats.log import read_log
+
+    night = read_log(log)
+    with console.progress("verifying") as advance:
+        result = verification.verify(night, advance)
+    if as_json:
+        notes = [{"seconds": note.onset, "text": note.kind} for note in night.notes]
+        print(json.dumps({**result.as_dict(), "notes": notes}, indent=2))
+    else:
+        print_verification(night, result)
+    return 0 if result.passed else 1
+
+
+def _spans(events: "Events") -> str:
+    spans = [f"{event.onset:.1f} to {event.onset + event.duration:.1f} s" for event in events]
+    more = len(spans) - _LISTED
+    return ", ".join(spans[:_LISTED]) + (f", and {more} more (see --json)" if more > 0 else "")
+
+
+def print_verification(log: "Log", result: "Verification") -> None:
+    from eupnea.verification.result import clock_span
+
+    board = log.description
+    lines = [
+        f"{log.path.name}: {clock_span(result.seconds)} of {', '.join(log.scales)}; "
+        f"{clock_span(result.lost_seconds) if result.lost_seconds else 'nothing'} lost",
+        f"board: {board.text('machine')}, {board.runtime}",
+    ]
+    if len(result.gaps):
+        lines.append(f"gaps: {_spans(result.gaps)}")
+    if len(result.unchecked):
+        lines.append(f"not checked exactly, for want of a checkpoint: {_spans(result.unchecked)}")
+    if result.audio_seconds:
+        lines.append(f"raw audio checked through the front end: {clock_span(result.audio_seconds)}")
+    if late := sum(segment.health[-1].late_ticks for segment in log.segments if segment.health):
+        lines.append(f"late ticks: {late}")
+    lines += [f"notice: {notice}" for notice in log.notices]
+    notes = list(log.notes)
+    lines += [f"at {n.onset:.1f} s: {' '.join(n.kind.split())}" for n in notes[:_LISTED]]
+    if len(notes) > _LISTED:
+        lines.append(f"and {len(notes) - _LISTED} more notes (see --json)")
+    if not result.same_code:
+        lines.append("the log came from other detector code than is installed here")
+    if result.mismatch:
+        lines.append(f"first mismatch at {result.mismatch.seconds:.2f} s: {result.mismatch.what}")
+    lines += ["", "board against reference   matched  missed  extra     F1  onset error"]
+    for name, row in result.as_dict()["methods"].items():
+        error = "" if row["onset_error_s"] is None else f"{row['onset_error_s']:.2f} s"
+        counts = f"{row['matched']:8} {row['missed']:7} {row['extra']:6}"
+        lines.append(f"{name:24} {counts} {result.agreement[name]:6.3f} {error:>12}")
+    print("\n".join(for_terminal(line).rstrip() for line in [*lines, "", result.verdict]))

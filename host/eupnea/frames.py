@@ -1,0 +1,176 @@
+"""Frames on the host: writing them, finding them in damaged bytes, and reading their payloads."""
+
+import re
+import struct
+import zlib
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from eupnea_shared import wire
+
+LARGEST_PAYLOAD = 16_384
+
+_HEADER = struct.Struct(wire.HEADER)
+_SYNC = wire.SYNC.to_bytes(2, "little")
+_DATA_HEAD = struct.Struct(wire.DATA_HEAD)
+_PIECE_HEAD = struct.Struct(wire.PIECE_HEAD)
+_EVENT = np.dtype([("kind", "u1"), ("rest", "<i4", 3)])
+# Bytes that a MicroPython prompt would act on, and the escape itself.
+_NEEDS_ESCAPE = re.compile(rb"[\x01-\x05\r\x7d]")
+
+
+class Frame(NamedTuple):
+    kind: int
+    session: int
+    number: int
+    payload: bytes
+
+    def encode(self) -> bytes:
+        length = len(self.payload)
+        check = wire.header_check(self.kind, length)
+        body = _HEADER.pack(wire.SYNC, self.kind, check, length, self.session, self.number)
+        body += self.payload
+        return body + zlib.crc32(body[2:]).to_bytes(4, "little")
+
+
+def escape(request: bytes) -> bytes:
+    """So that a request which reaches a board as it boots cannot interrupt it."""
+    return _NEEDS_ESCAPE.sub(lambda found: bytes((0x7D, found[0][0] ^ 0x20)), request)
+
+
+class Decoder:
+    """Finds frames in bytes that come in any pieces. `skipped` counts the bytes between them."""
+
+    def __init__(self, largest_payload: int = LARGEST_PAYLOAD) -> None:
+        self._largest = largest_payload
+        self._held = b""
+        self.skipped = 0
+        self.breaks = 0  # Separate stretches of skipped bytes.
+        self._skipping = False
+
+    def push(self, chunk: bytes, last: bool = False) -> list[Frame]:
+        """With `last`, nothing more will come, so an unfinished frame hides none after it."""
+        data, frames = self._held + chunk, []
+        at = used = 0
+        while (at := data.find(_SYNC, at)) >= 0 and at + wire.OVERHEAD <= len(data):
+            _, kind, check, length, session, number = _HEADER.unpack_from(data, at)
+            if length <= self._largest and check == wire.header_check(kind, length):
+                end = at + wire.HEADER_BYTES + length
+                if end + 4 > len(data) and not last:
+                    break
+                if zlib.crc32(data[at + 2 : end]).to_bytes(4, "little") == data[end : end + 4]:
+                    self._skip(at - used)
+                    self._skipping = False
+                    frames.append(Frame(kind, session, number, data[end - length : end]))
+                    at = used = end + 4
+                    continue
+            at += 1
+        keep = len(data) if last else at if at >= 0 else max(used, len(data) - 1)
+        self._skip(keep - used)
+        self._held = data[keep:]
+        return frames
+
+    def _skip(self, count: int) -> None:
+        if count:
+            self.skipped += count
+            self.breaks += not self._skipping
+            self._skipping = True
+
+
+class Block(NamedTuple):
+    """A DATA frame: some ticks, and the events emitted during them."""
+
+    tick: int
+    ticks: int
+    first_event: int
+    fingerprint: int
+    packed_faults: int
+    sample_bytes: bytes
+    event_bytes: bytes
+
+    @classmethod
+    def parse(cls, payload: bytes) -> "Block | None":
+        if len(payload) < _DATA_HEAD.size:
+            return None
+        end = _DATA_HEAD.size + 8 * payload[4]
+        if len(payload) < end or (len(payload) - end) % wire.EVENT_BYTES:
+            return None
+        return cls._make(
+            (*_DATA_HEAD.unpack_from(payload), payload[_DATA_HEAD.size : end], payload[end:])
+        )
+
+    @property
+    def samples(self) -> NDArray[np.int16]:
+        """A row for each tick: thorax, abdomen, sound level, flow."""
+        return np.frombuffer(self.sample_bytes, "<i2").reshape(-1, 4)
+
+    @property
+    def events(self) -> NDArray[np.int64]:
+        return event_rows(self.event_bytes)
+
+    @property
+    def faults(self) -> tuple[int, ...]:
+        """A code from `eupnea_shared.faults` for each column of `samples`."""
+        return tuple(self.packed_faults >> shift & 15 for shift in (0, 4, 8, 12))
+
+
+def event_rows(packed: bytes | bytearray) -> NDArray[np.int64]:
+    """Rows of kind, start, length and value."""
+    events = np.frombuffer(packed, _EVENT)
+    return np.column_stack([events["kind"], events["rest"]]).astype(np.int64)
+
+
+class Health(NamedTuple):
+    """A HEALTH frame. Counts of trouble run from the session's start."""
+
+    tick: int
+    ticks: int  # Since the last such frame, as are the two times.
+    busy_us: int
+    worst_us: int
+    heap_free: int
+    heap_used: int
+    late_ticks: int
+    dropped_audio_ticks: int  # Raw audio that the link could not carry.
+    lost_samples: int = 0  # The rest are the microphone's.
+    slips: int = 0
+    low: int = 0
+    high: int = 0
+    clipped_blocks: int = 0
+    dead_blocks: int = 0
+    tone_hz: int = -1  # 0 without a steady tone; -1 without ulab.
+
+    @classmethod
+    def parse(cls, payload: bytes) -> "Health | None":
+        count = min(len(payload) // 4, len(cls._fields))
+        return cls(*struct.unpack_from(f"<{count}i", payload)) if count >= 8 else None
+
+    @property
+    def cpu(self) -> float:
+        """The main loop's share of time, without the sampling timer and the I2S driver."""
+        return self.busy_us / (40_000 * max(self.ticks, 1))
+
+
+class Pieces:
+    """Joins the pieces of one type of frame. A whole with a piece missing is dropped."""
+
+    def __init__(self) -> None:
+        self._whole = (0, 0, 0)
+        self._held = bytearray()
+
+    def add(self, frame: Frame) -> tuple[int, bytes] | None:
+        """The tick and the bytes, when this piece is the last."""
+        if len(frame.payload) < _PIECE_HEAD.size:
+            return None
+        tick, offset, total = _PIECE_HEAD.unpack_from(frame.payload)
+        if offset == 0:
+            self._whole, self._held = (frame.session, tick, total), bytearray()
+        if self._whole != (frame.session, tick, total) or offset != len(self._held):
+            return None
+        self._held += frame.payload[_PIECE_HEAD.size :]
+        return (tick, bytes(self._held)) if len(self._held) == total else None
+
+    @property
+    def held(self) -> int:
+        return len(self._held)
