@@ -107,6 +107,12 @@ class Repl:
     def remove(self, path: str) -> None:
         self.run(f"import os\ntry: os.remove({path!r})\nexcept OSError: pass")
 
+    def leave(self) -> None:
+        """Back to the prompt that people type at."""
+        self._transport.exit_raw_repl()
+
     def reset(self) -> None:
         with contextlib.suppress(TransportError, OSError):  # A USB board drops off at once.
             self._transport.exec_raw_no_follow("import machine; machine.reset()")
+            self._transport.serial.timeout = 1
+            self._transport.serial.read(1)  # Closing first could take the command back.

@@ -1,0 +1,95 @@
+"""Finds a board's serial port, and opens it for one program at a time."""
+
+import errno
+import hashlib
+import os
+import sys
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import serial
+from filelock import FileLock, Timeout
+from serial.tools import list_ports
+
+from eupnea.errors import InputError
+
+# Raspberry Pi, MicroPython, Espressif, and the makers of the USB bridges on ESP32 boards.
+_VENDORS = {0x2E8A, 0xF055, 0x303A, 0x10C4, 0x1A86, 0x0403}
+
+
+def candidates() -> list[str]:
+    return sorted(port.device for port in list_ports.comports() if port.vid in _VENDORS)
+
+
+def usb_serial_number(name: str) -> str | None:
+    real = os.path.realpath(name)
+    return next((p.serial_number for p in list_ports.comports() if p.device in (name, real)), None)
+
+
+def choose(name: str | None) -> str:
+    """The port given, or else the only board that is plugged in."""
+    if name:
+        return name
+    found = candidates()
+    if not found:
+        raise InputError(
+            "no board was found; plug one in with a data cable, or name its port with --port. "
+            "A blank Pico has no port: use `eupnea flash --firmware FILE.uf2`"
+        )
+    if len(found) > 1:
+        raise InputError(
+            f"several boards are plugged in ({', '.join(found)}); choose one with --port"
+        )
+    return found[0]
+
+
+def _in_use(name: str) -> InputError:
+    return InputError(f"{name} is in use by another recorder or program; close that one first")
+
+
+@contextmanager
+def claim(name: str) -> Iterator[None]:
+    """Refuses a second eupnea on a port or a log, also for URLs, which the system cannot lock."""
+    key = name.replace("localhost", "127.0.0.1") if "://" in name else os.path.realpath(name)
+    user = os.getuid() if hasattr(os, "getuid") else ""
+    stem = hashlib.sha256(os.fsencode(key)).hexdigest()[:16]
+    lock = FileLock(Path(tempfile.gettempdir(), f"eupnea-{user}-{stem}.lock"), blocking=False)
+    try:
+        lock.acquire()
+    except Timeout:
+        raise _in_use(name) from None
+    try:
+        yield
+    finally:
+        lock.release()
+
+
+def open_port(name: str) -> serial.SerialBase:
+    try:
+        return serial.serial_for_url(name, 115200, timeout=0, write_timeout=5, exclusive=True)
+    except ValueError as cause:
+        raise InputError(
+            f"{name} is not a port ({cause}); give a device or a pyserial URL"
+        ) from None
+    except OSError as cause:
+        raise _explain(name, cause) from None
+
+
+def _explain(name: str, cause: OSError) -> InputError:
+    denied = cause.errno in (errno.EACCES, errno.EPERM) or "PermissionError" in str(cause)
+    # Windows says "access is denied" of a port that another program has open.
+    if cause.errno in (errno.EAGAIN, errno.EBUSY) or (denied and sys.platform == "win32"):
+        return _in_use(name)
+    if denied:
+        return InputError(
+            f"you have no permission to use {name}; on Linux run "
+            "`sudo usermod -aG dialout $USER` (the group is `uucp` on Arch) and log in again"
+        )
+    if cause.errno == errno.ENOENT or "FileNotFoundError" in str(cause):
+        found = ", ".join(candidates()) or "none"
+        return InputError(
+            f"there is no port {name} (boards found: {found}); check the cable and --port"
+        )
+    return InputError(f"cannot open {name} ({cause}); check the cable and --port")

@@ -1,0 +1,60 @@
+"""`eupnea demo`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from eupnea.cli import console
+from eupnea.cli.replay import replay_to_log
+from eupnea.cli.verify import print_verification
+from eupnea.errors import InputError
+
+_SECONDS = 20 * 60
+_SOUND_HZ = 2000
+_STEM = "demo"
+
+
+def demo(
+    output: Annotated[
+        Path, typer.Option("-o", "--output", metavar="DIR", help="Where to leave the results.")
+    ] = Path("eupnea-demo"),
+) -> int:
+    """Simulate 20 minutes of sleep, run it through the firmware, verify it and write a report.
+
+    It needs no hardware. It replaces demo.edf, demo.eup and demo.html in DIR.
+
+    Example: eupnea demo -o eupnea-demo
+    """
+    from eupnea import report, verification
+    from eupnea.comparison import compare
+    from eupnea.events import RESPIRATORY_EVENTS
+    from eupnea.formats.edf_writer import write_edf
+    from eupnea.formats.log import read_log
+    from eupnea.night import summarize
+    from eupnea.simulation import simulate
+
+    if output.exists() and not output.is_dir():
+        raise InputError(f"{output} is a file; give -o the name of a folder")
+    output.mkdir(parents=True, exist_ok=True)
+    edf, eup, html = (output / f"{_STEM}.{suffix}" for suffix in ("edf", "eup", "html"))
+    if eup.exists() and read_log(eup).description.text("source") != "replay":
+        raise InputError(f"{eup} is a recording of your own; give -o another folder")
+
+    console.note("simulating 20 minutes of sleep, with two belts and sound")
+    night = simulate(_SECONDS, sound_hz=_SOUND_HZ)
+    write_edf(edf, night)
+    replay_to_log(night, eup, None)
+    log = read_log(eup)
+    with console.progress("verifying") as advance:
+        result = verification.verify(log, advance)
+    report.write_report(eup, html, verification=result)
+
+    print_verification(log, result)
+    scored, truth = log.events("score"), night.annotations.of_kind(*RESPIRATORY_EVENTS)
+    summary, found = summarize(scored, log.seconds), scored.of_kind(*RESPIRATORY_EVENTS)
+    kinds = ", ".join(f"{n} {kind.replace('_', ' ')}" for kind, n in summary.counts.items() if n)
+    print(f"\nThe board scored {kinds}: {summary.rei:.1f} events an hour.")
+    print(f"It found {compare(found, truth).matched} of the {len(truth)} that were simulated.")
+    print(f"\nOpen {html} to see the night. The log is {eup}.")
+    return 0 if result.passed else 1

@@ -1,0 +1,70 @@
+"""`eupnea doctor`."""
+
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Annotated
+
+import typer
+
+from eupnea.cli import console, options
+from eupnea.cli.record import board_port
+from eupnea.text import for_terminal
+
+
+def doctor(
+    port: options.Port = None,
+    seconds: Annotated[
+        int, typer.Option(min=6, max=600, help="How long to watch the sensors.")
+    ] = 16,
+) -> int:
+    """Check a flashed board: its firmware, sensors, load, link and arithmetic.
+
+    Exits with 1 if the board's arithmetic differs from this computer's.
+
+    Example: eupnea doctor --port /dev/ttyACM0
+    """
+    from eupnea.board.checkup import examine
+    from eupnea.board.compiler import detector_digest
+
+    with (
+        board_port(port) as name,
+        TemporaryDirectory(prefix="eupnea-") as folder,
+        console.progress("checking the board") as advance,
+    ):
+        found = examine(name, Path(folder), seconds, advance)
+    board, health = found.log.description, found.log.health
+    current = board.text("digest") == detector_digest()
+    rows = {
+        "board": f"{board.text('machine')}, id {board.text('id')}",
+        "firmware": f"eupnea {board.text('firmware')} on {board.runtime}"
+        + ("" if current else "; not this computer's detector code, so run `eupnea flash`"),
+        "ulab": "yes"
+        if board.facts.get("ulab")
+        else "no (only the microphone's spectrum needs it)",
+        "methods": ", ".join(board.settings.methods) or "none",
+        **found.sensors,
+    }
+    if health:
+        cpu = sum(h.cpu for h in health) / len(health)
+        rows["CPU"] = f"{cpu:.1%} in the main loop (the sampling timer and I2S driver are extra)"
+        worst_ms = max(h.worst_us for h in health) / 1000
+        rows["worst loop"] = (
+            f"{worst_ms:.1f} ms of a 40 ms tick; {health[-1].late_ticks} late ticks"
+        )
+        rows["heap"] = (
+            f"{health[-1].heap_used / 1000:.1f} kB used, "
+            f"{health[-1].heap_free / 1000:.1f} kB free"
+        )
+    rows["link"] = (
+        f"{found.needed_bytes_per_s:.0f} bytes a second needed, {found.link_bytes_per_s:.0f} reached"
+    )
+    rows["self-test"] = (
+        f"FAILED: {found.mismatch.what}"
+        if found.mismatch
+        else f"passed: the board's arithmetic is exact ({found.events_compared} events compared)"
+    )
+    for label, text in rows.items():
+        print(f"{label:11} {for_terminal(text)}")
+    for note in found.log.notes:
+        console.warning(note.kind)
+    return 1 if found.mismatch else 0

@@ -1,0 +1,104 @@
+"""`eupnea record`."""
+
+import logging
+import signal
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from eupnea.cli import console, options
+from eupnea.errors import InputError
+
+
+def record(
+    output: Annotated[
+        Path, typer.Option("-o", "--output", metavar="LOG", help="The log to write.")
+    ],
+    port: options.Port = None,
+    duration: Annotated[
+        str | None,
+        typer.Option(metavar="8h", help="Stop after this much board time. By default, at Ctrl-C."),
+    ] = None,
+    append: Annotated[bool, typer.Option("--append", help="Continue an existing log.")] = False,
+    raw_audio: Annotated[
+        bool,
+        typer.Option("--raw-audio", help="Also store the microphone's samples: 66 MB an hour."),
+    ] = False,
+) -> None:
+    """Record from a board's sensors into a log. It reconnects by itself; Ctrl-C ends it cleanly.
+
+    Example: eupnea record -o night.eup --duration 8h
+    """
+    from eupnea.board import ports
+    from eupnea.board.recorder import Recorder
+    from eupnea.cli.live import watching
+    from eupnea.formats.limits import check_length
+    from eupnea.verification.result import clock_span
+
+    seconds = options.parse_duration(duration) if duration is not None else None
+    check_length("--duration", seconds or 0)
+    if output.is_file() and not append:
+        raise InputError(f"{output} exists; choose another name, or continue it with --append")
+    options.check_output(output, force=True)
+    with ExitStack() as stack:
+        name = stack.enter_context(board_port(port))
+        stack.enter_context(ports.claim(str(output)))
+        stack.enter_context(_awake())
+        watcher = stack.enter_context(watching(output))
+        recorder = Recorder(
+            name, output, seconds, append=append, raw_audio=raw_audio, watcher=watcher
+        )
+        stack.enter_context(_on_signals(recorder.stop.set))
+        done = recorder.run()
+    lost = clock_span(done.lost_seconds) if done.lost_seconds else "nothing"
+    console.note(f"recorded {clock_span(done.seconds)} to {output}; {lost} lost")
+    console.note(f"next: eupnea report {output} -o {output.with_suffix('.html')}")
+
+
+@contextmanager
+def board_port(port: str | None) -> Iterator[str]:
+    """The claimed port of a board. `virtual` starts one whose sleeper is simulated."""
+    from eupnea.board import ports, virtual
+
+    with ExitStack() as stack:
+        if port == virtual.NAME:
+            from eupnea.fixed.adc import digitize
+            from eupnea.simulation import simulate
+
+            night = simulate(600, sound_hz=2000)
+            rows = digitize(night, night.roles).samples
+            board = stack.enter_context(virtual.VirtualBoard())
+            board.play(rows)
+            port = board.port
+        name = ports.choose(port)
+        stack.enter_context(ports.claim(name))
+        yield name
+
+
+@contextmanager
+def _on_signals(act: Callable[[], None]) -> Iterator[None]:
+    numbers = [getattr(signal, n) for n in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, n)]
+    # Under nohup the hang-up is ignored, and must stay so.
+    numbers = [n for n in numbers if n.name != "SIGHUP" or signal.getsignal(n) != signal.SIG_IGN]
+    before = [signal.signal(number, lambda *_: act()) for number in numbers]
+    try:
+        yield
+    finally:
+        for number, handler in zip(numbers, before, strict=True):
+            signal.signal(number, handler)
+
+
+@contextmanager
+def _awake() -> Iterator[None]:
+    from wakepy import keep
+
+    logging.getLogger("wakepy").setLevel(logging.CRITICAL)
+    with keep.running(on_fail="pass") as mode:
+        if not mode.active:
+            console.warning(
+                "cannot ask this computer to stay awake; switch its sleep off for the night"
+            )
+        yield

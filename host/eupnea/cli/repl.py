@@ -1,0 +1,16 @@
+"""`eupnea repl`."""
+
+from eupnea.cli import options
+
+
+def repl(port: options.Port = None) -> None:
+    """Stop the firmware and leave the board at MicroPython's prompt until its next reset.
+
+    Example: eupnea repl && mpremote resume
+    """
+    from eupnea.board import flash, ports
+
+    port = ports.choose(port)
+    with ports.claim(port), flash.prompt(port) as board:
+        board.leave()
+    print(f"{port} is at the MicroPython prompt; a reset starts eupnea again")
