@@ -52,6 +52,9 @@ PAPER = {
     "tidal_volume": Errors(0.009, 0.053, 1.211, 5.686, 0.982, 0.052),
     "minute_ventilation": Errors(0.097, 0.602, 1.206, 5.620, 0.974, 0.599),
 }
+LABELS = dict(
+    zip(PAPER, ("Ti, s", "Te, s", "Ttot, s", "PIF, L/s", "Vt, L", "Vi, L/min"), strict=True)
+)
 
 
 def errors(found: Floats, true: Floats) -> Errors:
@@ -86,7 +89,7 @@ def print_table_1(seed: int, engine: Engine) -> None:
     for name, paper in PAPER.items():
         ours = errors(*result.measures[name])
         pairs = zip(ours.cells(), paper.cells(), strict=True)
-        rows.append([name, *(cell for pair in pairs for cell in pair)])
+        rows.append([LABELS[name], *(cell for pair in pairs for cell in pair)])
     heads = ("error", "error, %", "R²", "residual")
     print_table(["measure", *(text for head in heads for text in (head, "paper"))], rows)
 

@@ -69,6 +69,13 @@ def test_flow_is_measured_in_the_units_of_the_input(engine, role):
 
 
 @both_engines
+def test_the_belts_baseline_does_not_shorten_slow_inspirations(engine):
+    found = between(find(sensed("thorax", breathing(6, 100)), engine), 25, 85).measures
+    assert found["ti"] == pytest.approx(4, abs=0.1)
+    assert found["tidal_volume"] == pytest.approx(4 * 2 / np.pi, rel=0.02)
+
+
+@both_engines
 def test_pressure_gives_its_nadir_and_no_flow(engine):
     found = between(find({"pressure": 8 - 3 * breathing()}, engine), 10, 50).measures
     assert found["ti"] == pytest.approx(1.6, abs=0.1)
@@ -98,7 +105,9 @@ def test_a_sine_wave_has_its_onsets_at_zero_flow(engine, rate_bpm):
 def test_ten_counts_on_a_large_offset_give_the_same_breaths(engine, role):
     values = sensed(role, breathing())[role]
     counts = np.round(20_000 + 10 * (values - values.min()) / np.ptp(values))
-    assert compare(find({role: counts}, engine), Events(np.arange(0, 60, 4)), tolerance_s=0.3).f1 == 1
+    assert (
+        compare(find({role: counts}, engine), Events(np.arange(0, 60, 4)), tolerance_s=0.3).f1 == 1
+    )
 
 
 @pytest.mark.parametrize("gain", [1e-9, 1e9])

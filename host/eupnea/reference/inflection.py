@@ -21,6 +21,7 @@ from eupnea.resampling import bridge_gaps, resample
 
 _PAPER_HZ = 250  # What a smoothing parameter does depends on the rate; this is the paper's.
 _MARGIN = 50  # Samples of rest before and after the signal, for its first and last breaths.
+_BASELINE_LEAK = 1 / 255  # Of the high-pass in `belts`, for each sample.
 _CLEAR_S = 0.2  # A peak must be this far from a fault.
 _ROUGHNESS_MEMORY = 32  # Samples.
 _NOISE_LEAD = 30  # Samples by which noise is measured ahead, so that its start makes no breath.
@@ -117,7 +118,8 @@ def belt_slope(recording: Recording) -> tuple[Floats, NDArray[np.bool_]]:
     """The slope of the belts' sum, and where it cannot be trusted. Clipped breaths still count."""
     belts = pair_belts(recording)
     bad = ~np.isin(belts.fault, (Fault.GOOD, Fault.CLIPPED))
-    slope = np.diff(belts.total, prepend=belts.total[:1]) * FS
+    # The last term is what the belts' baseline took, which would hurry slow breaths.
+    slope = (np.diff(belts.total, prepend=belts.total[:1]) + belts.total * _BASELINE_LEAK) * FS
     return np.where(bad | np.roll(bad, 1), 0.0, slope), bad
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
+from scipy.interpolate import CubicSpline
 
 from eupnea.errors import InputError
 from eupnea.events import Events
@@ -61,11 +62,11 @@ def model_flow(
     edges = np.cumsum(np.r_[-lengths[0] / 2, lengths[0], lengths, lengths[-1]])
     times = np.arange(round((edges[-1] - lengths[-1] / 4) * fs)) / fs
     phase = rng.uniform(0, 2 * np.pi)
-    trend = TREND_SD_L_S * fractal_noise(len(edges), HURST, rng)
+    trend = CubicSpline(edges, TREND_SD_L_S * fractal_noise(len(edges), HURST, rng))
 
     clean = clean_flow(np.interp(times, edges, np.arange(len(edges))))
     white = noise * np.sqrt(np.ptp(clean)) * rng.standard_normal(len(times))
-    noisy = (clean + white) * _modulation(times, phase) + np.interp(times, edges, trend)  # Eq. 2
+    noisy = (clean + white) * _modulation(times, phase) + trend(times)  # Equation 2.
     flow = Signal(noisy, fs, "Flow", "L/s")
     return Recording({"flow": flow}, annotations=_true_breaths(edges[1:-2], lengths, phase))
 
