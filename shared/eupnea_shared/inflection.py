@@ -68,7 +68,8 @@ class Inflection:
         self._extreme = self._low = BIAS
         self._climbing = self._pending = self._overrun = self._onset = self._limit = 0
         self._now = self._bad_from = self._bad_until = -1
-        self._extreme_at = self._valley = self._peak = -2 * _DELAY
+        self._extreme_at = self._valley = -2 * _DELAY
+        self._peak = _CLEAR - self._shortest  # So that no peak counts before the signal starts.
 
     def step(self) -> None:
         air, belts = self._air, self._belts

@@ -183,6 +183,13 @@ def test_no_breaths_without_breathing(engine, role, kind):
 
 @both_engines
 @every_role
+def test_a_signal_that_starts_in_expiration_has_no_row_before_its_first_onset(engine, role):
+    found = find(sensed(role, breathing()[2 * FS :]), engine)
+    assert found.onset == pytest.approx(np.arange(2, 58, 4), abs=0.3)
+
+
+@both_engines
+@every_role
 def test_a_single_breath_gives_one_row_at_most(engine, role):
     found = find(sensed(role, breathing(12, 5)), engine)
     assert len(found) <= 1

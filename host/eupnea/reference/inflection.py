@@ -185,7 +185,8 @@ def find_peaks(
         elif not bad[max(at - clear, 0) : at + clear].any():
             cycle = int(min(at - last, _LONGEST_CYCLE_S * FS) if usual else _FIRST_CYCLE_S * FS)
             zero = smooth[0] + (area[at] - area[max(at - cycle, 0)]) / cycle if has_offset else 0.0
-            if extreme - zero > least / 2 and at - last >= params.shortest_breath_s * FS:
+            too_soon = found and at - last < params.shortest_breath_s * FS
+            if extreme - zero > least / 2 and not too_soon:
                 found.append((valley, at, zero))
                 last, usual = at, _usual_swing(usual, extreme - outline[valley])
         climbing, extreme, at = not climbing, value, turn
@@ -206,7 +207,7 @@ def inflection_points(smooth: Floats, outline: Floats, peaks: Peaks, tuning: Tun
     The bottom of an expiration bends upward too, and a sine wave bends most there. So the bend
     that a sine wave would have at the same depth counts against a point.
     """
-    valley, peak, zero = (column[:, None] for column in peaks)
+    valley, peak, zero = peaks.valley[:, None], peaks.peak[:, None], peaks.zero[:, None]
     rows = np.arange(len(peak))[:, None]
     backward = np.maximum(peak - np.arange(round(_LONGEST_RISE_S * FS)), valley)
     below = smooth[backward] < zero + _UPSTROKE * (outline[peak] - zero)

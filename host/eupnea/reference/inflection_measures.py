@@ -1,6 +1,6 @@
 """Where each breath ends, and its timing and size. Places are sample numbers, with fractions."""
 
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -36,7 +36,7 @@ class _Samples:
         self.numbers = np.arange(self.counts.sum())
         self.at = self.numbers + self.spread(first - self.starts)
 
-    def spread(self, each: NDArray[np.generic]) -> NDArray[np.generic]:
+    def spread(self, each: NDArray[Any]) -> NDArray[Any]:
         return np.repeat(each, self.counts)
 
     def highest(self, values: Floats) -> Floats:
@@ -87,5 +87,5 @@ def _chords(smooth: Floats, start: Floats, stop: Floats, samples: _Samples) -> F
     """Straight lines through the signal at each `start` and `stop`; level where they are equal."""
     first, last = np.interp([start, stop], np.arange(len(smooth)), smooth)
     slope = (last - first) / np.maximum(stop - start, 1)
-    since = samples.at - np.repeat(start, samples.counts)
-    return np.repeat(first, samples.counts) + np.repeat(slope, samples.counts) * since
+    since = samples.at - samples.spread(start)
+    return np.asarray(samples.spread(first) + samples.spread(slope) * since)
