@@ -2,7 +2,8 @@
 
 A checkpoint lets the host resume an exact replay after a gap. It works because detectors keep
 their state only in int attributes, in arrays that they never swap, and in objects of this package
-or tuples that hold those. Attributes named `_scratch...` carry nothing from tick to tick.
+or tuples that hold those. Bools must not change, and attributes named `_scratch...` carry nothing
+from tick to tick.
 """
 
 from array import array
@@ -36,7 +37,7 @@ class State:
                 self._walk(member, arrays, seen)
         elif getattr(type(item), "__module__", "").startswith("eupnea_shared."):
             names = sorted(name for name in item.__dict__ if not name.startswith("_scratch"))
-            numbers = tuple(name for name in names if isinstance(getattr(item, name), int))
+            numbers = tuple(name for name in names if type(getattr(item, name)) is int)
             self._owners.append((item, numbers))
             for name in names:
                 if name not in numbers and name != "_emit":

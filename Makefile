@@ -1,0 +1,38 @@
+# Every target sets up what it needs, in .venv and tools/wasm/node_modules.
+PYTHON ?= python3
+BIN := $(CURDIR)/.venv/bin
+export PATH := $(BIN):$(PATH)
+unexport PYTHONDONTWRITEBYTECODE
+
+.PHONY: demo test bench lock
+
+demo: .venv/installed
+	$(BIN)/eupnea demo
+
+test: .venv/installed tools/wasm/node_modules/installed
+	$(BIN)/python -m tools.install_browser
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/pytest -n auto
+
+bench: .venv/peers
+	$(BIN)/python -m tools.bench
+
+lock: .venv/installed
+	$(BIN)/uv pip compile pyproject.toml --group dev --universal --python-version 3.11 \
+		--no-header --no-annotate --quiet -o requirements-dev.txt
+
+.venv/installed: pyproject.toml requirements-dev.txt
+	$(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet --no-compile -r requirements-dev.txt
+	$(BIN)/python -m pip install --quiet --no-deps --no-build-isolation -e .
+	touch $@
+
+.venv/peers: .venv/installed
+	$(BIN)/python -m pip install --quiet --no-build-isolation -e ".[bench]"
+	touch $@
+
+tools/wasm/node_modules/installed: .venv/installed tools/wasm/package-lock.json
+	cd tools/wasm && $(BIN)/npm ci --silent --no-audit --no-fund
+	touch $@
