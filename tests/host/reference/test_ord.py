@@ -62,9 +62,17 @@ def test_deeper_falls_reach_higher_stages_at_the_right_time(engine, depth, kind,
     # A fall that only just reaches a stage must first fill the window: half of it, and a step.
     assert (longest.onset[0], longest.end[0]) == pytest.approx((300, 330), abs=3)
     assert longest.measures["stage4"][0] == pytest.approx(stage4, nan_ok=True)
-    usual, fallen = reference.f_and_g(reference.DEFAULT.typical_power * np.array([1, depth**2]))[1]
-    assert longest.measures["drop"][0] == pytest.approx(1 - fallen / usual, abs=0.06)
     assert (found.onset[1:] >= found.end[:-1] - 1e-6).all()
+
+
+@both_engines
+@pytest.mark.parametrize("depth", [0.5, 0.3, 0.1])
+def test_the_drop_is_that_of_g_at_the_bottom_of_the_fall(engine, depth):
+    # Gradual, since the band-pass rings after a sudden fall.
+    size = np.interp(TIMES, [300, 325, 340, 365], [1, depth, depth, 1])
+    found = detect("ord", belts(size), 25, engine=engine)
+    usual, fallen = reference.f_and_g(reference.DEFAULT.typical_power * np.array([1, depth**2]))[1]
+    assert found.measures["drop"].max() == pytest.approx(1 - fallen / usual, abs=0.02)
 
 
 @both_engines
