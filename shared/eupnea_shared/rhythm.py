@@ -101,9 +101,12 @@ class Rhythm:
         second = self._height(double)
         # Uneven timing lowers each repeat by about the same step, which the third repeat cancels.
         odd = self._height(lag) + self._height(self._top(triple - 2, triple + 2))
-        margin = 14 if self._age <= 11 or 2 * self.period > 3 * lag else 60  # In 1/200.
-        margin -= max(0, 195 - 10 * lag)  # The faster it repeats, the likelier it is half a breath.
-        return double if 100 * (2 * second - odd) > margin * max(1024 - second, 51) else lag
+        # In 1/200. The faster a sound repeats, the likelier it is half a breath.
+        if self._age <= 11:
+            margin = 14 + min(10 * lag - 195, 0) + 20 * max(lag - 24, 0)
+        else:  # After a minute the answer resists change.
+            margin = (14 if 2 * self.period > 3 * lag else 60) + 10 * (lag - 21)
+        return double if 100 * (2 * second - odd) > margin * max(1024 - second, 205) else lag
 
     def _top(self, top: int, last: int) -> int:
         r = self._scratch_r

@@ -21,7 +21,6 @@ SPAN = 32  # Frames from one estimate to the next: 5.12 s.
 _LAGS = 100
 _SHORTEST, _LONGEST = 8, 78  # 47 to 4.8 breaths a minute.
 _LONGEST_PHASE = 31  # A sound that repeats more slowly than every 5 s is a whole breath.
-_USUAL_PHASE = 19.5  # One that repeats faster than this is more and more likely to be half of one.
 _MEMORY_SPANS = 16
 _MINUTE_SPANS = 11
 _FORGET_SPANS = 24  # Two minutes of silence end the rhythm.
@@ -93,8 +92,7 @@ def estimate(total: Floats, spans: int, before: int, is_new: bool) -> _Estimate:
     ambiguous = lag <= _LONGEST_PHASE and not holds_two_sounds
     if ambiguous:
         double = _top(r, lag * 7 // 4, lag * 5 // 2)  # The two sounds may be unevenly spaced.
-        margin = 0.07 if is_new or 2 * before > 3 * lag else 0.3
-        if alternation(r, lag, double) > margin - max(0, _USUAL_PHASE - lag) / 20:
+        if alternation(r, lag, double) > needed_alternation(lag, before, is_new):
             lag = double
     # A heartbeat or a machine repeats at every multiple of its own short period.
     beat = max((h for other, h in heights.items() if other < _SHORTEST - 1), default=0.0)
@@ -123,7 +121,17 @@ def alternation(r: list[float], lag: int, double: int) -> float:
     """
     triple = min(lag + double, _LAGS - 6)
     first, second, third = (_height(r, at) for at in (lag, double, _top(r, triple - 2, triple + 2)))
-    return (second - (first + third) / 2) / max(1 - second, 0.05)
+    return (second - (first + third) / 2) / max(1 - second, 0.2)
+
+
+def needed_alternation(lag: int, before: int, is_new: bool) -> float:
+    """The faster a sound repeats, the likelier it is half a breath.
+
+    At first, 15 to 19 sounds a minute are an open question. Later the answer resists change.
+    """
+    if is_new:
+        return 0.07 + (min(lag - 19.5, 0) + 2 * max(lag - 24, 0)) / 20
+    return (0.07 if 2 * before > 3 * lag else 0.3) + (lag - 21) / 20
 
 
 def _top(r: list[float], first: int, last: int) -> int:
