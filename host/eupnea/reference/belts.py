@@ -81,7 +81,7 @@ def _level(values: Floats, readable: NDArray[np.bool_]) -> Floats:
 def _abdomen_gain(levels: Floats, paired: NDArray[np.bool_]) -> Floats:
     """For each sample, the signed factor that makes the abdomen belt read like the thorax."""
     blocks = len(paired) // _BLOCK
-    whole = paired[: blocks * _BLOCK].reshape(blocks, _BLOCK).all(axis=1)
+    whole = paired[: blocks * _BLOCK].reshape(blocks, _BLOCK).min(axis=1)
     counts = whole[1:] & whole[:-1]
     if not counts.any():
         return np.ones(len(paired))

@@ -2,6 +2,7 @@
 
 from collections import deque
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -53,7 +54,7 @@ def measure_ventilation(recording: Recording, smoothing_s: float, still: float) 
     if "thorax" in recording.signals or "abdomen" in recording.signals:
         belts = pair_belts(recording)
         faults.append(in_frames(belts.fault, frames, Fault.GAP).max(axis=1))
-        paired = ~lately(~in_frames(belts.paired, frames, False).all(axis=1), BLIND)
+        paired = ~lately(~in_frames(belts.paired, frames, False).min(axis=1), BLIND)
         air, least_air, effort = _from_belts(belts, faults[-1], paired, smoothing, still)
     if "flow" in recording.signals:
         signal = resample(recording.signals["flow"], FS)
@@ -75,7 +76,7 @@ def measure_ventilation(recording: Recording, smoothing_s: float, still: float) 
     )
 
 
-def in_frames(values: NDArray[np.generic], frames: int, fill: float) -> NDArray[np.generic]:
+def in_frames(values: NDArray[Any], frames: int, fill: float) -> NDArray[Any]:
     """A row for each frame, with `fill` after the end of a short channel."""
     missing = max(frames * FRAME - len(values), 0)
     return np.pad(values[: frames * FRAME], (0, missing), constant_values=fill).reshape(-1, FRAME)
