@@ -13,7 +13,7 @@ PARAMETERS = {
     "hypopnea_fall": (300, 100, 550),
     "shortest_s": (10_000, 6000, 30_000),
     "longest_s": (90_000, 40_000, 120_000),
-    "standout_s": (50_000, 0, 200_000),
+    "standout_s": (100_000, 0, 400_000),
     "smoothing_s": (1000, 200, 1000),
     "skip_after_sigh": (1000, 0, 1000),
 }
@@ -25,6 +25,8 @@ _EFFORT = const(39)  # Heartbeat ripple stays below this.
 _SIGH = const(448)
 _SILENT_AIR = const(77)  # With this little air, silence makes an apnea.
 _FULL_RECOVERY = const(307)
+_STEADY = const(15)  # The unrest of quiet sleep, which does not count,
+_RESTLESS = const(51)  # and of waking, beyond which it is mostly the events themselves.
 _WINDOW = const(25)
 _EFFORT_FRAMES = const(15)
 _PAUSE_FRAMES = const(3)
@@ -254,7 +256,8 @@ class Score:
         lost *= min(fall.lows, _COUNTED_FRAMES)
         if self._now - fall.age() - self._event_end < _TRAIN_FRAMES:
             lost *= 2
-        if lost >= max(self._standout * fall.unrest, 5 * _WHOLE):  # At least a second of air.
+        unrest = min(fall.unrest, _RESTLESS) - _STEADY
+        if lost >= max(self._standout * unrest, 5 * _WHOLE):  # At least a second of air.
             self._score(fall, kinds.HYPOPNEA, level)
 
     def _score(self, fall: _Fall, kind: int, level: int) -> None:

@@ -14,6 +14,7 @@ _WINDOW = const(25)  # Frames over which a swing is measured.
 _BLIND = const(35)  # Frames for which a fault stays in the filter and the window.
 _SETTLING = const(70)  # Frames at the start, in which the belts are still being matched.
 _BASELINE_WINDOWS = const(24)  # Two minutes.
+_UNREST_WINDOWS = const(48)
 _STALE_WINDOWS = const(30)
 _SMALL_WINDOWS = const(4)
 _FULL_BREATH = const(205)
@@ -73,7 +74,7 @@ class Ventilation:
     least_air  the least that the belts allow, since their gains are only roughly known
     effort     UNKNOWN too where a lone belt has to stand for the air
     before     the most air in the last two whole windows
-    unrest     the median change in air from one window to the next, over two minutes
+    unrest     the median change in air from one window to the next, over four minutes
     fault      of the frame itself; GOOD while any channel is
     """
 
@@ -87,7 +88,7 @@ class Ventilation:
         self._of_flow = _Baseline(still) if flow else None
         self._thorax_memory = _numbers(_BLIND)
         self._abdomen_memory = _numbers(_BLIND)
-        self._changes = _numbers(_BASELINE_WINDOWS)
+        self._changes = _numbers(_UNREST_WINDOWS)
         self._frames = self._next = self._unpaired = 0
         self._sign = 1
         self.air = self.least_air = self.effort = UNKNOWN
@@ -157,8 +158,8 @@ class Ventilation:
 
     def _remember(self, air: int) -> None:
         self._changes[self._next] = abs(air - self._sampled)
-        self._next = (self._next + 1) % _BASELINE_WINDOWS
-        self.unrest = ranked(self._changes, _BASELINE_WINDOWS, _BASELINE_WINDOWS // 2)
+        self._next = (self._next + 1) % _UNREST_WINDOWS
+        self.unrest = ranked(self._changes, _UNREST_WINDOWS, _UNREST_WINDOWS // 2)
         self.before = max(air, self._sampled)
         self._sampled = air
 

@@ -31,7 +31,7 @@ class Params:
     hypopnea_fall: float = 0.3
     shortest_s: float = 10.0
     longest_s: float = 90.0  # Without effort, a longer fall is put down to the sensors.
-    standout_s: float = 50.0  # The air that a hypopnea must lose, in seconds of the unrest.
+    standout_s: float = 100.0  # The air that a hypopnea must lose, in seconds of the unrest.
     smoothing_s: float = 1.0
     skip_after_sigh: bool = True
 
@@ -58,6 +58,8 @@ PRESETS = {"infant": Params(smoothing_s=0.4)}  # Breaths as fast as an adult's h
 _QUARTILE_EXCESS = 0.05  # The baseline is this much above an average breath.
 _FULL_RECOVERY = 1.2
 _COUNTED_S = 20
+_STEADY = 0.06  # The unrest of quiet sleep, which does not count,
+_RESTLESS = 0.2  # and of waking, beyond which it is mostly the events themselves.
 _EFFORT = 0.15  # Of the baseline; heartbeat ripple stays below it.
 _SIGH = 1.75
 _SILENT_AIR = 0.3  # With this little air, silence makes an apnea.
@@ -210,7 +212,8 @@ class _Scorer:
         lost_s = shortfall * min(fall.low.sum() / FRAME_HZ, _COUNTED_S)
         if fall.onset_s - self._event_end_s < _TRAIN_S:
             lost_s *= 2
-        if lost_s >= max(params.standout_s * air.unrest[start], 1):
+        unrest = min(air.unrest[start], _RESTLESS) - _STEADY
+        if lost_s >= max(params.standout_s * unrest, 1):
             self._score(fall, "hypopnea", level)
 
     def _recovery(self, fall: _Fall) -> float:

@@ -22,6 +22,7 @@ BLIND = WINDOW + 10  # Frames for which a fault stays in the filter and the wind
 
 _SETTLING = 70  # Frames at the start, in which a board is still matching its belts.
 _BASELINE_WINDOWS = 24  # Two minutes.
+_UNREST_WINDOWS = 48
 _STALE_WINDOWS = 30
 _SMALL_WINDOWS = 4
 _LARGEST_SHARE = 4.0
@@ -40,7 +41,7 @@ class Ventilation:
     effort: Floats  # NaN too where a lone belt has to stand for the air.
     from_flow: Flags
     before: Floats  # The most air in the last two whole windows.
-    unrest: Floats  # The median change in air from one window to the next, over two minutes.
+    unrest: Floats  # The median change in air from one window to the next, over four minutes.
     fault: NDArray[np.uint8]  # Of the frame itself; GOOD while any channel is.
 
 
@@ -158,7 +159,7 @@ def _history(air: Floats) -> tuple[Floats, Floats]:
     sampled = air[WINDOW - 1 :: WINDOW]
     known = np.isfinite(sampled)
     shares = np.concatenate([[1.0, 1.0], sampled[known]])
-    changes = np.concatenate([np.zeros(_BASELINE_WINDOWS - 1), np.abs(np.diff(shares))])
-    unrest = np.sort(sliding_window_view(changes, _BASELINE_WINDOWS))[:, _BASELINE_WINDOWS // 2]
+    changes = np.concatenate([np.zeros(_UNREST_WINDOWS - 1), np.abs(np.diff(shares))])
+    unrest = np.sort(sliding_window_view(changes, _UNREST_WINDOWS))[:, _UNREST_WINDOWS // 2]
     latest = np.repeat(np.concatenate([[0], np.cumsum(known)]), WINDOW)[: len(air)]
     return np.maximum(shares[1:], shares[:-1])[latest], unrest[latest]
