@@ -187,8 +187,12 @@ def _by_onset(found: Events, truth: Events, tolerance_s: float) -> Fit:
 
 
 def _by_overlap(found: Events, truth: Events, overlap: float) -> Fit:
-    ours = list(zip(found.onset.tolist(), found.end.tolist(), strict=True))
-    theirs = list(zip(truth.onset.tolist(), truth.end.tolist(), strict=True))
+    ours: list[tuple[float, float]] = list(
+        zip(found.onset.tolist(), found.end.tolist(), strict=True)
+    )
+    theirs: list[tuple[float, float]] = list(
+        zip(truth.onset.tolist(), truth.end.tolist(), strict=True)
+    )
 
     def fit(i: int, j: int) -> float:
         (a, a_end), (b, b_end) = ours[i], theirs[j]

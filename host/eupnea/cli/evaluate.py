@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from eupnea.cli import console, options
+from eupnea.cli.report import check_page
 from eupnea.errors import InputError
 
 if TYPE_CHECKING:
@@ -59,7 +60,8 @@ def _evaluate_file(task: _Task, file: str) -> tuple[str, "Evaluation"]:
             truth = detection.detect(name, recording, **how)
         else:
             other = formats.read(file, task.signals, task.fs, METHODS[name])
-            truth = detection.detect(name, other, **{**how, "preset": None, "params": None})
+            how.update(preset=None, params=None)
+            truth = detection.detect(name, other, **how)
     found = kept(detection.detect(task.method, recording, **task.how))
     if task.against and task.against[0] == task.method:
         result = evaluation.evaluate_engines(
@@ -198,7 +200,7 @@ def evaluate(
     if labels and against:
         raise InputError("--labels and --against both say what is true; give one")
     if plot:
-        options.check_output(plot, force)
+        check_page(plot, force)
     how = {
         "engine": engine.value,
         "invert": options.parse_invert(invert),

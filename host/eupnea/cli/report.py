@@ -14,6 +14,12 @@ if TYPE_CHECKING:
     from eupnea.report.trend_page import Row
 
 
+def check_page(output: Path, force: bool) -> None:
+    if output.suffix.lower() not in (".html", ".htm"):  # Or --force could replace a recording.
+        raise InputError(f"the output is a web page: give a name ending in .html, not {output}")
+    options.check_output(output, force)
+
+
 def _write_night(reading: "Reading", output: Path, file: str) -> "Row":
     from eupnea.report import write_report
     from eupnea.report.trend_page import Row
@@ -42,9 +48,7 @@ def report(
     """
     from eupnea.report import Reading, trend_row, write_trend
 
-    if output.suffix.lower() not in (".html", ".htm"):  # Or --force could replace a recording.
-        raise InputError(f"a report is a web page: give -o a name ending in .html, not {output}")
-    options.check_output(output, force)
+    check_page(output, force)
     reading = Reading(options.parse_signals(signal), fs, options.parse_invert(invert), verify)
     job = partial(trend_row, reading) if len(files) > 1 else partial(_write_night, reading, output)
     results = list(console.results("reporting", job, files, jobs, scheduler))

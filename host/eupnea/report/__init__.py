@@ -9,19 +9,19 @@ import warnings
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from eupnea import formats
 from eupnea.detection import flipped
-from eupnea.errors import InputWarning
+from eupnea.errors import InputWarning, warn
+from eupnea.formats.log import read_log
+from eupnea.formats.reading import format_of
 from eupnea.recording import Recording
 from eupnea.report.findings import Findings
+from eupnea.report.from_log import log_findings
 from eupnea.report.from_recording import recording_findings
 from eupnea.report.night_page import write_night
 from eupnea.report.trend_page import Row, write_trend
-
-if TYPE_CHECKING:
-    from eupnea.verification import Verification
+from eupnea.verification import Verification, verify
 
 __all__ = ["Reading", "trend_row", "write_report", "write_trend"]
 
@@ -39,7 +39,7 @@ class Reading:
 def write_report(
     path: str | os.PathLike[str],
     output: str | os.PathLike[str],
-    verification: "Verification | None" = None,
+    verification: Verification | None = None,
     reading: Reading | None = None,
 ) -> Findings:
     """Write one night's page. A log is verified here, unless that is done and passed in."""
@@ -59,7 +59,14 @@ def trend_row(reading: Reading, path: str | os.PathLike[str]) -> Row:
 
 
 def _study(
-    path: Path, verification: "Verification | None", reading: Reading, brief: bool
+    path: Path, verification: Verification | None, reading: Reading, brief: bool
 ) -> tuple[Findings, Recording]:
-    recording = flipped(formats.read(path, reading.signals, reading.fs), reading.invert)
-    return recording_findings(recording, reading.invert, brief), recording
+    if format_of(path) != "log":
+        recording = flipped(formats.read(path, reading.signals, reading.fs), reading.invert)
+        return recording_findings(recording, reading.invert, brief), recording
+    if reading.signals or reading.fs or reading.invert:
+        warn(f"{path.name} is a log, to which --signal, --fs and --invert do not apply")
+    log = read_log(path)
+    if verification is None and reading.verify and log.ticks:
+        verification = verify(log)
+    return log_findings(log, verification), replace(log.recording(), annotations=log.notes)

@@ -8,7 +8,7 @@ from typing import Literal
 import numpy as np
 
 from eupnea.comparison import Comparison, join_touching
-from eupnea.events import Events
+from eupnea.events import RESPIRATORY_EVENTS, Events
 from eupnea.formats.source import UNKNOWN_DAY
 from eupnea.night import NightSummary, summarize
 from eupnea.recording import Floats
@@ -30,6 +30,7 @@ class Findings:
     name: str
     start: datetime | None
     seconds: float
+    roles: tuple[str, ...]
     events: Mapping[str, Events]
     gaps: Events
     verdict: Verdict
@@ -37,6 +38,7 @@ class Findings:
     comparisons: Mapping[str, Comparison] = field(default_factory=dict)
     health: Mapping[str, str] = field(default_factory=dict)
     settings: Mapping[str, str] = field(default_factory=dict)
+    parameters: Mapping[str, str] = field(default_factory=dict)
     notices: tuple[str, ...] = ()
 
     @property
@@ -52,14 +54,25 @@ class Findings:
         return self.events.get("cmw", Events()).of_kind("apnea")
 
     @property
+    def kinds(self) -> tuple[str, ...]:
+        """The respiratory events that could have been found, so that a zero means something."""
+        possible = set(self.scored.kind)
+        if "score" in self.events:
+            can_type = {"thorax", "abdomen"} <= set(self.roles)
+            possible |= {*(RESPIRATORY_EVENTS[:3] if can_type else ["apnea"]), "hypopnea"}
+        return tuple(kind for kind in RESPIRATORY_EVENTS if kind in possible)
+
+    @property
     def summary(self) -> NightSummary | None:
         """None unless `score` ran, since nothing else tells valid time from bad signal."""
         return self._summarize(self.events["score"]) if "score" in self.events else None
 
     @property
     def reference_summary(self) -> NightSummary | None:
+        """None if events beside a gap were not compared, since it would then count too few."""
         compared = self.comparisons.get("score")
-        return self._summarize(compared.truth) if compared else None
+        is_whole = compared and len(compared.found) == len(self.scored)
+        return self._summarize(compared.truth) if compared and is_whole else None
 
     def _summarize(self, scored: Events) -> NightSummary:
         unrecorded = Events(self.gaps.onset, self.gaps.duration, "bad_signal")

@@ -13,11 +13,7 @@ from eupnea.report.findings import RATE_METHODS, Findings, Verdict
 
 _SHORTEST_GAP_S = 0.5
 
-_NO_BOARD = Verdict(
-    "unchecked",
-    "This is not a board's log, so there is nothing to verify. "
-    "The figures are the floating-point reference's.",
-)
+_NO_BOARD = Verdict("unchecked", "This is not a board's log, so there is no board to check.")
 
 
 def recording_findings(recording: Recording, inverted: Collection[str], brief: bool) -> Findings:
@@ -39,13 +35,23 @@ def recording_findings(recording: Recording, inverted: Collection[str], brief: b
             if len(names) == 1:
                 raise
             warn(f"{name} was left out: {cause}")
-    channels = {**recording.signals, **({"sound": recording.sound} if recording.sound else {})}
+    channels: dict[str, Signal | Sound] = {**recording.signals}
+    if recording.sound:
+        channels["sound"] = recording.sound
     settings = {
         **{role.capitalize(): _source(c, role in inverted) for role, c in channels.items()},
-        "Methods": f"{', '.join(events)}; each with its default parameters",
+        "Methods": ", ".join(events),
     }
-    facts = recording.name, recording.start, recording.seconds, events, _gaps(recording)
-    return Findings(*facts, _NO_BOARD, settings=settings)
+    parameters = {name: _defaults(name) for name in events}
+    facts = recording.name, recording.start, recording.seconds, recording.roles
+    return Findings(
+        *facts, events, _gaps(recording), _NO_BOARD, settings=settings, parameters=parameters
+    )
+
+
+def _defaults(method: str) -> str:
+    values = vars(METHODS[method].reference.DEFAULT)
+    return ", ".join(f"{key}={value:g}" for key, value in values.items())
 
 
 def _source(channel: Signal | Sound, is_inverted: bool) -> str:

@@ -12,7 +12,8 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from eupnea import __version__
 from eupnea.formats.output import replacing
-from eupnea.report.wording import LOOKS, length_text
+from eupnea.report.wording import LOOKS
+from eupnea.verification.result import clock_span
 
 
 def write(
@@ -30,7 +31,7 @@ def write(
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters["lasting"] = length_text
+    environment.filters["lasting"] = clock_span
     sources = [_static(f"{name}.js") for name in ("common", *scripts)]
     plotly = _plotly() if "plotting" in scripts else ""
     page = environment.get_template(f"{template}.html").render(

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from eupnea.comparison import Comparison, compare
-from eupnea.events import RESPIRATORY_EVENTS, Events
+from eupnea.events import Events
 from eupnea.methods import METHODS
 from eupnea.recording import Recording
 from eupnea.report import html
@@ -25,7 +25,7 @@ def write_night(findings: Findings, recording: Recording, output: Path) -> None:
         name: charts_of(comparison, "board minus reference")
         for name, comparison in findings.comparisons.items()
     }
-    methods = {
+    methods: dict[str, dict[str, Any]] = {
         name: {
             "sides": _sides(findings, name),
             "charts": [chart.data for chart in charts.get(name, ())],
@@ -33,6 +33,8 @@ def write_night(findings: Findings, recording: Recording, output: Path) -> None:
         }
         for name in findings.events
     }
+    for name, comparison in findings.comparisons.items():
+        methods[name]["retyped"] = _retyped(comparison)
     at, rates = findings.rates()
     listed = _listed(findings)
     annotations = recording.annotations.select(
@@ -46,7 +48,7 @@ def write_night(findings: Findings, recording: Recording, output: Path) -> None:
         "stages": _packed(findings.events["ord"]) if "ord" in findings.events else None,
         "events": pack_events(listed, _looks_with_causes(listed)),
         "annotations": pack_events(annotations, list(map(look_of_annotation, annotations.kind))),
-        "lanes": _lanes(findings, recording) + [ANNOTATIONS] * bool(len(annotations)),
+        "lanes": _lanes(findings) + [ANNOTATIONS] * bool(len(annotations)),
         "methods": methods,
     }
     known = rates[np.isfinite(rates)]
@@ -83,13 +85,8 @@ def _looks_with_causes(events: Events) -> list[Look]:
     return looks
 
 
-def _lanes(findings: Findings, recording: Recording) -> list[str]:
-    """A lane for each kind that could have been found, so that an empty one means something."""
-    kinds = {*findings.scored.kind, "gap"}
-    if "score" in findings.events:
-        has_both_belts = {"thorax", "abdomen"} <= set(recording.roles)
-        typed = RESPIRATORY_EVENTS[:3] if has_both_belts else ("apnea",)
-        kinds |= {*typed, "hypopnea", "bad_signal"}
+def _lanes(findings: Findings) -> list[str]:
+    kinds = {*findings.kinds, "gap", *(["bad_signal"] if "score" in findings.events else [])}
     return [look.lane for kind, look in LOOKS.items() if kind in kinds]
 
 
@@ -98,26 +95,24 @@ def _packed(events: Events) -> dict[str, Any]:
 
 
 def _sides(findings: Findings, method: str) -> list[dict[str, Any]]:
-    """Each engine's events, and which of them have no pair or a pair of another type."""
-    if method not in findings.comparisons:
-        name = "Board" if findings.from_board else "Reference"
-        return [{"name": name, "events": _packed(findings.events[method]), "alone": []}]
-    compared = findings.comparisons[method]
+    """Each engine's events, and those of them that have no pair."""
+    name = "Board" if findings.from_board else "Reference"
+    compared = findings.comparisons.get(method)
+    sides = [(name, findings.events[method], compared.extra if compared else Events())]
+    if compared:
+        sides.append(("Reference", compared.truth, compared.missed))
     return [
-        _side("Board", compared.found, compared.pairs[:, 0]) | {"retyped": _retyped(compared)},
-        _side("Reference", compared.truth, compared.pairs[:, 1]),
+        {"name": name, "events": _packed(events), "alone": _packed(alone)}
+        for name, events, alone in sides
     ]
 
 
-def _side(name: str, events: Events, paired: Any) -> dict[str, Any]:
-    alone = np.delete(np.arange(len(events)), paired)
-    return {"name": name, "events": _packed(events), "alone": alone.tolist()}
-
-
-def _retyped(compared: Comparison) -> list[tuple[int, str]]:
+def _retyped(compared: Comparison) -> dict[str, Any]:
+    """The board's events whose pair is of another type."""
     ours, theirs = compared.found.kind, compared.truth.kind
-    return [
-        (i, f"Board {LOOKS[ours[i]].code}, reference {LOOKS[theirs[j]].code}")
-        for i, j in compared.pairs.tolist()
-        if ours[i] != theirs[j]
-    ]
+    pairs = [(i, j) for i, j in compared.pairs.tolist() if ours[i] != theirs[j]]
+    looks = [(LOOKS[ours[i]], LOOKS[theirs[j]]) for i, j in pairs]
+    return pack_events(
+        compared.found.select(np.array([i for i, _ in pairs], int)),
+        [own._replace(name=f"Board {own.code}, reference {other.code}") for own, other in looks],
+    )

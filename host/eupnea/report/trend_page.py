@@ -25,6 +25,7 @@ class Row:
     start: datetime | None
     seconds: float
     summary: NightSummary | None
+    kinds: tuple[str, ...]
     rate: float | None
     verdict: Verdict
     strip: list[int]  # Events in each ten minutes.
@@ -33,7 +34,7 @@ class Row:
     def of(cls, findings: Findings) -> "Row":
         strip = _strip(findings.scored.of_kind(*RESPIRATORY_EVENTS), findings.seconds)
         start = findings.start if findings.is_dated else None
-        figures = findings.seconds, findings.summary, findings.rate
+        figures = findings.seconds, findings.summary, findings.kinds, findings.rate
         return cls(findings.name, start, *figures, findings.verdict, strip)
 
     @property
@@ -41,7 +42,7 @@ class Row:
         return self.summary.rei if self.summary else None
 
     def per_hour(self, kind: str) -> float | None:
-        if self.summary is None or self.rei is None:
+        if self.summary is None or self.rei is None or kind not in self.kinds:
             return None
         return 3600 * self.summary.counts[kind] / self.summary.valid_seconds
 

@@ -1,4 +1,4 @@
-"""How kinds, measures and lengths of time are named on a page."""
+"""How kinds and measures are named on a page."""
 
 from typing import NamedTuple
 
@@ -47,10 +47,3 @@ def look_of_annotation(text: str) -> Look:
 
 def measure_title(column: str) -> str:
     return _MEASURES.get(column, column.replace("_", " ").capitalize())
-
-
-def length_text(seconds: float) -> str:
-    if round(seconds) < 120:
-        return f"{seconds:.0f} s"
-    hours, minutes = divmod(round(seconds / 60), 60)
-    return f"{hours} h {minutes:02} min" if hours else f"{minutes} min"

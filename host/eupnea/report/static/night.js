@@ -72,7 +72,8 @@ class NightPage {
     this.connectControls();
     this.connectMethods();
     this.showMarks(byId("marks").value);
-    const { scored } = this;
+    const apneas = this.scored.filter((event) => event.lane !== "Hypopnea");
+    const scored = apneas.length ? apneas : this.scored;
     const length = (event) => event.end - event.onset;
     const longest = scored.reduce((a, b) => (length(b) > length(a) ? b : a), scored[0]);
     if (longest) this.choose(longest, isNarrow() ? EVENT_VIEW_S : 300);
@@ -124,10 +125,11 @@ class NightPage {
 
   showMarks(name) {
     byId("marks").value = name;
-    this.waveforms.sides = (DATA.methods[name]?.sides ?? []).map((side) => {
-      const events = unpackEvents(side.events);
-      return { name: side.name, events, alone: side.alone.map((index) => events[index]) };
-    });
+    this.waveforms.sides = (DATA.methods[name]?.sides ?? []).map((side) => ({
+      name: side.name,
+      events: unpackEvents(side.events),
+      alone: unpackEvents(side.alone),
+    }));
     this.view.pan(0);
   }
 
@@ -191,15 +193,10 @@ class NightPage {
 }
 
 function disagreements(method) {
-  const rows = method.sides.flatMap((side) => {
-    const events = unpackEvents(side.events);
-    const only = (event) => ({ ...event, name: `${side.name} only: ${event.code || event.name}` });
-    return [
-      ...side.alone.map((index) => only(events[index])),
-      ...(side.retyped ?? []).map(([index, name]) => ({ ...events[index], name })),
-    ];
-  });
-  return rows.sort((a, b) => a.onset - b.onset);
+  const alone = method.sides.flatMap((side) =>
+    unpackEvents(side.alone).map((e) => ({ ...e, name: `${side.name} only: ${e.code || e.name}` })),
+  );
+  return [...alone, ...unpackEvents(method.retyped)].sort((a, b) => a.onset - b.onset);
 }
 
 new NightPage().start();

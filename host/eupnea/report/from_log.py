@@ -1,0 +1,127 @@
+"""Findings from a log: what the board found, whether that holds, and how the board fared."""
+
+from eupnea.board.compiler import detector_digest
+from eupnea.errors import InputError
+from eupnea.fixed.adc import roles_in
+from eupnea.formats.log import Log
+from eupnea.frames import Health
+from eupnea.report.findings import Findings, Verdict
+from eupnea.verification import Verification
+from eupnea.verification.result import clock_span
+from eupnea_shared.pipeline import method_module
+from eupnea_shared.units import TICK_HZ
+
+_SKIPPED = Verdict("unchecked", "Verification was skipped, so these are the board's claims alone.")
+
+
+def log_findings(log: Log, verification: Verification | None) -> Findings:
+    if not log.ticks:
+        raise InputError(f"{log.path} holds no samples, so there is nothing to report")
+    verdict = _SKIPPED
+    if verification:
+        verdict = Verdict("passed" if verification.passed else "failed", verification.verdict)
+    return Findings(
+        log.path.name,
+        log.start,
+        log.seconds,
+        tuple(log.scales),
+        {name: log.events(name) for name in log.methods},
+        log.gaps,
+        verdict,
+        from_board=True,
+        comparisons=verification.comparisons if verification else {},
+        health=_health(log, verification),
+        settings=_settings(log),
+        parameters=_parameters(log),
+        notices=tuple(log.notices),
+    )
+
+
+def _health(log: Log, verification: Verification | None) -> dict[str, str]:
+    board = log.description
+    is_live = board.text("source") == "sensors"
+    lost_s = float(log.gaps.duration.sum())
+    facts = {"Board": f"{board.text('machine')}, {board.runtime}"}
+    if log.health:
+        facts |= _load(log.health, is_live)
+    if totals := [segment.health[-1] for segment in log.segments if segment.health]:
+        facts["Late ticks"] = str(sum(health.late_ticks for health in totals) or "none")
+        if is_live and "sound" in log.scales:
+            facts["Microphone"] = _microphone(totals)
+    facts["Lost signal"] = (
+        f"{clock_span(lost_s)}; gaps: {len(log.gaps)}" if len(log.gaps) else "none"
+    )
+    facts["Restarts"] = str(len(log.segments) - 1 or "none")
+    if log.damaged_bytes:
+        facts["Damage"] = f"{log.damaged_bytes:,} bytes of the log could not be read"
+    if log.clock_rate != 1:
+        facts["Clock"] = f"{1e6 * (1 / log.clock_rate - 1):+.0f} ppm; clock times are corrected"
+    if len(log.notes):
+        facts["Notes"] = f"{len(log.notes)}, listed among the events as annotations"
+    if verification:
+        checked, whole = clock_span(verification.checked_seconds), clock_span(verification.seconds)
+        facts["Replayed exactly"] = f"{checked} of {whole}"
+        if mismatch := verification.mismatch:
+            facts["Replayed exactly"] = f"until {mismatch.seconds:.2f} s, where: {mismatch.what}"
+    return facts
+
+
+def _load(frames: list[Health], is_live: bool) -> dict[str, str]:
+    mean = sum(health.cpu for health in frames) / len(frames)
+    load = f"{mean:.1%} on average, at most {max(health.cpu for health in frames):.1%}"
+    facts = {"CPU": load if is_live else f"{load}, counting the work of being fed a replay"}
+    if is_live:  # A replay does many ticks in one pass.
+        longest_ms = max(health.worst_us for health in frames) / 1000
+        facts["Longest pass"] = f"{longest_ms:.1f} ms; a tick is {1000 // TICK_HZ} ms"
+    if used := max(health.heap_used for health in frames):
+        free = min(health.heap_free for health in frames)
+        facts["Heap"] = f"{used / 1000:,.0f} kB used, {free / 1000:,.0f} kB free"
+    return facts
+
+
+def _microphone(totals: list[Health]) -> str:
+    troubles = {
+        "samples lost": sum(health.lost_samples for health in totals),
+        "ticks clipped": sum(health.clipped_blocks for health in totals),
+        "ticks of zeros": sum(health.dead_blocks for health in totals),
+    }
+    return ", ".join(f"{n:,} {what}" for what, n in troubles.items() if n) or "nothing lost"
+
+
+def _settings(log: Log) -> dict[str, str]:
+    board = log.description
+    flipped = roles_in(board.settings.inverted)
+    facts = {
+        "Source": "the board's sensors" if board.text("source") == "sensors" else "a replay",
+        "Channels": ", ".join(role + " (flipped)" * (role in flipped) for role in log.scales),
+        "Methods": ", ".join(board.settings.methods),
+        "Detector code": board.text("digest"),
+    }
+    for name in board.settings.methods:
+        defaults = _defaults(name)
+        given = board.settings.parameters.get(name, {})
+        changed = {key: value for key, value in given.items() if value != defaults.get(key)}
+        if changed:
+            facts[f"Changed in {name}"] = _listed(changed)
+    if any(vars(s.description.settings) != vars(board.settings) for s in log.segments):
+        facts["Later"] = "the settings changed when the board restarted; these are the first"
+    return facts
+
+
+def _parameters(log: Log) -> dict[str, str]:
+    """A log holds only the changes, so other detector code may have had other defaults."""
+    settings = log.description.settings
+    if log.description.text("digest") != detector_digest():
+        return {}
+    return {
+        name: _listed(_defaults(name) | settings.parameters.get(name, {}))
+        for name in settings.methods
+    }
+
+
+def _defaults(method: str) -> dict[str, int]:
+    return {key: row[0] for key, row in method_module(method).PARAMETERS.items()}
+
+
+def _listed(thousandths: dict[str, int]) -> str:
+    return ", ".join(f"{key}={value / 1000:g}" for key, value in thousandths.items())

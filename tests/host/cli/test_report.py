@@ -1,0 +1,105 @@
+import re
+from dataclasses import replace
+from pathlib import Path
+
+import pytest
+
+from eupnea.cli.replay import replay_to_log
+from eupnea.events import RESPIRATORY_EVENTS
+from eupnea.formats.edf_writer import write_edf
+from eupnea.simulation import simulate
+from eupnea.verification import Mismatch, verify
+
+
+@pytest.fixture(autouse=True)
+def _in_a_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def page_text():
+    """What a reader sees before any script has run."""
+    markup = Path("out.html").read_text("utf-8").split("<body>")[1].split("<script")[0]
+    return " ".join(re.sub("<[^>]+>", " ", markup).split())
+
+
+def test_a_recording_gives_its_figures_and_its_oddities(command):
+    night = simulate(900, 3, events_per_hour=30, movements_per_hour=0, reversed_belt="abdomen")
+    write_edf(Path("night.edf"), night)
+    status, out, err = command("report", "night.edf", "-o", "out.html")
+    assert (status, out) == (0, "")
+    text = page_text()
+    true_index = 4 * len(night.annotations.of_kind(*RESPIRATORY_EVENTS))
+    assert float(re.search(r"\(REI\) (\S+)", text)[1]) == pytest.approx(true_index, abs=5)
+    assert float(re.search(r"Breathing rate (\S+)", text)[1]) == pytest.approx(14, abs=1.5)
+    assert "Not verified" in text
+    assert text.count("wired backwards") == err.count("wired backwards") == 1
+
+
+def test_airflow_alone_claims_nothing_about_types(command):
+    night = simulate(400, 1, flow=True)
+    write_edf(Path("flow.edf"), replace(night, signals={"flow": night.signals["flow"]}))
+    assert command("report", "flow.edf", "-o", "out.html")[0] == 0
+    assert "type unknown" in page_text()
+    assert "Obstructive" not in page_text()
+
+
+@pytest.mark.parametrize("samples", [2, 10_000])
+def test_a_flat_or_tiny_recording_has_no_index(command, samples):
+    Path("flat.csv").write_text("thorax,abdomen\n" + "7,7\n" * samples)
+    assert command("report", "flat.csv", "--fs", 25, "-o", "out.html")[0] == 0
+    assert "too little valid signal" in page_text()
+
+
+def test_a_trend_names_the_file_that_it_had_to_leave_out(command):
+    write_edf(Path("good.edf"), simulate(400))
+    status, _, err = command("report", "gone.edf", "good.edf", "-o", "out.html", "--jobs", 1)
+    assert (status, err.count("error: ")) == (2, 1)
+    assert "could not be used: gone.edf" in page_text()
+    assert "good.edf" in page_text()
+
+
+def test_nothing_is_replaced_unasked_nor_by_a_failure(command):
+    for name in ("out.html", "night.edf"):
+        Path(name).write_text("precious")
+    assert "--force" in command("report", "night.edf", "-o", "out.html")[2]
+    assert ".html" in command("report", "night.edf", "-o", "night.edf", "--force")[2]
+    assert command("report", "night.edf", "-o", "out.html", "--force")[0] == 2
+    assert [path.read_text() for path in Path().iterdir()] == ["precious"] * 2
+
+
+@pytest.fixture(scope="module")
+def log(tmp_path_factory):
+    path = tmp_path_factory.mktemp("log") / "night.eup"
+    settings = {"parameters": {"score": {"shortest_s": 11_000}}}
+    replay_to_log(simulate(400, 3, events_per_hour=40), path, None, settings=settings)
+    return path
+
+
+def test_a_log_gives_the_boards_figures_the_verdict_its_health_and_its_settings(command, log):
+    assert command("report", log, "-o", "out.html")[0] == 0
+    for words in (
+        "By the board; the reference finds",
+        "Verified The board",
+        "Disagreements in breathfinder",
+        "Lost signal none",
+        "Changed in score shortest_s=11",
+    ):
+        assert words in page_text()
+
+
+def test_a_skipped_verification_is_not_shown_as_a_pass(command, log):
+    assert command("report", log, "-o", "out.html", "--no-verify")[0] == 0
+    assert "Not verified" in page_text()
+    assert "against reference" not in page_text()
+
+
+@pytest.mark.parametrize("nights", [1, 2])
+def test_a_failed_verification_is_on_the_page_and_in_the_exit_status(
+    command, log, monkeypatch, nights
+):
+    failure = replace(verify(log), mismatch=Mismatch(12.0, "an event differs"))
+    monkeypatch.setattr("eupnea.report.verify", lambda log: failure)
+    status, _, err = command("report", *[log] * nights, "-o", "out.html", "--jobs", 1)
+    assert status == 1
+    assert "differs from an exact replay" in err
+    assert page_text().count("Failed") == nights

@@ -1,0 +1,42 @@
+import os
+from contextlib import ExitStack
+
+import pytest
+from playwright.sync_api import Error
+
+from tools.browser import chromium
+
+
+@pytest.fixture(scope="module")
+def browser():
+    with ExitStack() as stack:
+        try:
+            started = stack.enter_context(chromium())
+        except Error as cause:
+            if os.environ.get("CI"):
+                raise
+            pytest.skip(f"Chromium did not start; try `playwright install chromium` ({cause})")
+        yield started
+
+
+@pytest.fixture
+def visit(browser):
+    """Opens a page. The test fails if it logs anything, opens a dialog or asks for anything."""
+    trouble = []
+    with ExitStack() as stack:
+
+        def open_page(path, phone=False):
+            size = {"width": 360, "height": 740} if phone else {"width": 1366, "height": 768}
+            context = browser.new_context(viewport=size, has_touch=phone, is_mobile=phone)
+            page = stack.enter_context(context).new_page()
+            page.set_default_timeout(60_000)
+            for event in ("console", "pageerror", "dialog"):
+                page.on(event, trouble.append)
+            page.on("request", lambda r: r.url == path.as_uri() or trouble.append(r.url))
+            page.goto(path.as_uri())
+            if page.query_selector("#waveforms"):
+                page.wait_for_selector("body[data-view]")
+            return page
+
+        yield open_page
+    assert trouble == []

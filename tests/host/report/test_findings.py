@@ -1,0 +1,36 @@
+import numpy as np
+import pytest
+
+from eupnea.comparison import compare
+from eupnea.events import Events
+from eupnea.report.agreement import MOST_POINTS, charts_of
+from eupnea.report.from_recording import recording_findings
+from tests.host.report.nights import findings, recording
+
+
+def test_a_gap_that_is_also_bad_signal_is_taken_from_valid_time_once():
+    scored = Events([100, 2900], [20, 300], ["apnea", "bad_signal"])
+    assert findings(events={"score": scored}).summary.valid_seconds == 3600 - 400
+
+
+def test_a_pause_does_not_slow_the_rate_and_leaves_a_hole_in_its_line():
+    onsets = np.concatenate([np.arange(0, 600, 5), np.arange(900, 3600, 3)])
+    night = findings(events={"breathfinder": Events(), "peaks": Events(onsets, 0, "peak")})
+    _, rates = night.rates()
+    assert night.rate == 20
+    assert rates[[0, 9, 10, 14, 15]] == pytest.approx([12, 12, np.nan, np.nan, 20], nan_ok=True)
+
+
+def test_a_recordings_gap_is_where_every_belt_is_empty():
+    night = recording()
+    night.signals["thorax"].values[:2500] = np.nan
+    assert list(recording_findings(night, (), brief=True).gaps) == [(3000, 300, "gap")]
+
+
+def test_a_thinned_plot_keeps_its_outlier_and_counts_every_pair():
+    truth = Events(np.arange(5000) * 4.0)
+    found = Events(truth.onset + 0.4 * (np.arange(5000) == 1234))
+    (chart,) = charts_of(compare(found, truth), "")
+    assert chart.statistics.pairs == 5000
+    assert len(chart.data["y"]) <= MOST_POINTS
+    assert chart.data["at"][chart.data["y"].index(0.4)] == 1234 * 4

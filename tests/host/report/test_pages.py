@@ -1,0 +1,153 @@
+"""The pages, in a real browser."""
+
+from datetime import timedelta
+
+import pytest
+from playwright.sync_api import expect
+
+from eupnea.events import Events
+from eupnea.report.agreement import write_plots
+from eupnea.report.findings import Verdict
+from eupnea.report.night_page import write_night
+from eupnea.report.trend_page import Row, write_trend
+from tests.host.report.nights import MARKUP, SECONDS, START, findings, recording
+
+
+@pytest.fixture(scope="module")
+def night(tmp_path_factory):
+    path = tmp_path_factory.mktemp("report") / "night.html"
+    write_night(findings(), recording(), path)
+    return path
+
+
+def view(page):
+    page.evaluate("new Promise(requestAnimationFrame)")
+    return [float(time) for time in page.get_attribute("body", "data-view").split()]
+
+
+def span(page):
+    start, end = view(page)
+    return end - start
+
+
+def point_on(page, canvas, share):
+    """The point that is this share of the way along a canvas's time axis."""
+    page.locator(canvas).scroll_into_view_if_needed()
+    box, labels = page.locator(canvas).bounding_box(), page.evaluate("labelPx()")
+    return box["x"] + labels + share * (box["width"] - labels), box["y"] + box["height"] / 2
+
+
+def drag(page, canvas, start, end):
+    page.mouse.move(*point_on(page, canvas, start))
+    page.mouse.down()
+    page.mouse.move(*point_on(page, canvas, end), steps=2)
+    page.mouse.up()
+
+
+def test_events_jump_to_waveforms_that_zoom_from_the_night_to_a_breath(visit, night):
+    page = visit(night)
+    assert page.inner_text("#rei") == "3.6"  # Three events in 50 valid minutes.
+    assert page.inner_text("#rate") == "15.0"
+    assert "not a diagnosis" in page.inner_text("footer")
+    assert "Bad signal: movement" in page.inner_text("#events")
+
+    picture = "byId('waveforms').toDataURL()"
+    before = page.evaluate(picture)
+    row = page.locator("#events button", has_text="Hypopnea")
+    assert row.inner_text().startswith("00:01:00")  # Past midnight.
+    row.click()
+    assert sum(view(page)) / 2 == pytest.approx(1267.5)
+    assert page.evaluate(picture) != before
+    page.keyboard.press("p")
+    assert sum(view(page)) / 2 == pytest.approx(610)
+
+    page.get_by_role("button", name="Breath", exact=True).click()
+    assert view(page) == [606, 614]
+    page.keyboard.press("-")
+    page.keyboard.press("ArrowRight")
+    assert view(page) == [610, 626]
+    drag(page, "#waveforms", 0.75, 0.25)
+    assert view(page) == pytest.approx([618, 634], abs=0.1)
+    page.mouse.dblclick(*point_on(page, "#waveforms", 0.5))
+    assert span(page) == pytest.approx(4)
+    page.get_by_role("button", name="All", exact=True).click()
+    assert view(page) == [0, SECONDS]
+
+    drag(page, "#timeline", 0.25, 0.5)
+    assert view(page) == pytest.approx([900, 1800], abs=5)
+    page.mouse.click(*point_on(page, "#timeline", 2420 / SECONDS))
+    expect(page.locator("#events [aria-current]")).to_contain_text("Central apnea")
+
+
+def test_the_browser_has_the_true_samples_and_thinning_keeps_a_spike_and_a_gap(visit, night):
+    page = visit(night)
+    close = page.evaluate("decimate(DATA.channels[0], 1996, 2004, 1000).y")
+    assert close == recording().signals["thorax"].values[1996 * 25 : 2004 * 25 + 1].tolist()
+    whole = page.evaluate(f"decimate(DATA.channels[0], 0, {SECONDS}, 300)")
+    assert len(whole["y"]) <= 600
+    assert whole["x"][whole["y"].index(30_000)] == 50_001 / 25
+    assert {y for x, y in zip(whole["x"], whole["y"], strict=True) if 3000 < x < 3300} == {None}
+
+
+def test_disagreements_and_plotted_points_lead_to_their_waveforms(visit, night):
+    page = visit(night)
+    page.locator("#agreement").scroll_into_view_if_needed()
+    page.get_by_role("button", name="Reference only: Breath").click()
+    assert view(page) == [882, 922]
+
+    page.click("[data-tab=score]")
+    panel = page.locator("[data-method=score]")
+    panel.scroll_into_view_if_needed()
+    expect(panel.locator(".jumps")).to_contain_text("Board OA, reference MA", timeout=60_000)
+    expect(panel.locator("figcaption").first).to_contain_text("Bias -1.00")
+    panel.locator(".point").nth(2).click(force=True)
+    assert sum(view(page)) / 2 == 2401
+    assert page.input_value("#marks") == "score"
+
+
+def test_text_from_files_stays_text(visit, night):
+    page = visit(night)
+    page.select_option("#filter", "Annotation")
+    page.click("#events button")
+    page.mouse.move(*point_on(page, "#waveforms", 0.5))
+    for place in ("header", ".notices", "#events", "#health", "#settings", "#waveform-card"):
+        assert MARKUP in page.text_content(place)
+    assert page.locator("img, a").count() == 0
+
+
+def test_a_phone_needs_no_sideways_scrolling_and_can_pinch(visit, night):
+    page = visit(night, phone=True)
+    assert page.evaluate("document.documentElement.scrollWidth") == 360
+    page.locator("#events button").first.tap()
+    expect(page.locator("#waveforms")).to_be_in_viewport()
+    before = span(page)
+    touch = page.context.new_cdp_session(page)
+    for kind, shares in (("Start", (0.4, 0.6)), ("Move", (0.3, 0.7)), ("Move", (0.1, 0.9))):
+        points = [dict(zip("xy", point_on(page, "#waveforms", s), strict=True)) for s in shares]
+        touch.send("Input.dispatchTouchEvent", {"type": f"touch{kind}", "touchPoints": points})
+    touch.send("Input.dispatchTouchEvent", {"type": "touchEnd", "touchPoints": []})
+    assert span(page) == pytest.approx(before / 4, rel=0.05)
+
+
+def test_a_trend_has_a_row_for_each_night_in_order_of_date(visit, tmp_path):
+    failed = Verdict("failed", MARKUP)
+    later = findings(start=START + timedelta(1), events={"score": Events()}, verdict=failed)
+    unscored = findings(start=START + timedelta(2), events={})
+    write_trend([*map(Row.of, (later, unscored, findings()))], [MARKUP], tmp_path / "trend.html")
+    page = visit(tmp_path / "trend.html")
+    indices = page.locator("#nights td.strong")
+    assert indices.all_inner_texts() == ["3.6", "0.0", "\N{EN DASH}"]
+    assert "Failed" in page.locator("#nights tbody tr").nth(1).inner_text()
+    page.locator("#trend .bars .point").first.hover(force=True)
+    expect(page.locator("#trend .hovertext")).to_contain_text(MARKUP)
+    assert page.locator("img, a").count() == 0
+    for _ in range(2):
+        page.get_by_role("button", name="REI").click()
+    assert indices.all_inner_texts() == ["\N{EN DASH}", "0.0", "3.6"]
+
+
+def test_the_page_of_plots_draws_each_pair(visit, tmp_path):
+    write_plots(findings().comparisons["score"], MARKUP, MARKUP, tmp_path / "plots.html")
+    page = visit(tmp_path / "plots.html")
+    assert page.locator("h3").all_inner_texts() == ["Onset (s)", "Duration (s)"]
+    expect(page.locator(".point")).to_have_count(8, timeout=60_000)
