@@ -67,12 +67,14 @@ class Channel:
         """
         quality = self._quality
         second = 1 << min(max(age - self._texture.phase, 0) // 25, 27)
-        if quality.barred & second or height <= max(min(quality.size, quality.usual) // 10, _LEAST_HEIGHT):
+        if quality.barred & second or height <= max(
+            min(quality.size, quality.usual) // 10, _LEAST_HEIGHT
+        ):
             return False
         return not quality.paused & second or height > 2 * quality.usual // 5
 
     def is_settled(self) -> bool:
-        """False for the first 2 to 16 s, until breathing has been told from noise."""
+        """False for the first 2 to 21 s, until breathing has been told from noise."""
         return bool(self.size or self.fault)
 
     def _bridge(self) -> bool:

@@ -3,13 +3,15 @@
 from array import array
 
 from eupnea_shared.compat import Parameters, const
-from eupnea_shared.kernels.peaks import bin_power, window_sum
+from eupnea_shared.kernels.peaks import bin_power, triangle_sum
 
 DELAY_TICKS = const(128)  # Both filters are symmetric about the middle of the ring.
 
 _STEP_TICKS = const(125)
 _ADULT_LOWEST_BIN = const(2)  # Bins are 0.1 Hz apart.
 _ADULT_HIGHEST_BIN = const(6)
+_FAINT_POWER = const(9600)  # Of a sine a quarter as large as a channel's typical wave.
+_LONGEST_WAIT_TICKS = const(40)
 _CORNER_STEP = const(2)  # In bins. The running percentile rises by its share of this.
 
 # From tools/coefficients/peaks.py.
@@ -50,11 +52,11 @@ class PeakFilter:
         self._corner_rise_q8 = _CORNER_STEP * 256 * parameters["highpass_percentile"] // 100_000
         self._samples = array("H", bytes(512))
         self._waves = array("B", b"\x80" * 256)
-        self._at = self._best_power = self._box_sum = 0
+        self._at = self._best_power = self._wander = self._wander_slope = 0
         self._countdown = _STEP_TICKS
         self._best_bin = self._lowest_bin
         self._corner_q8 = self._highest_bin << 8
-        self._triangle_half = self._box_half = 1
+        self._smooth_half = self._wander_half = 1  # The half widths of both triangles.
         self.period_ticks = 250
         self.raw = self.smooth = self.wave = 0
 
@@ -62,7 +64,7 @@ class PeakFilter:
         """Act as if the channel had always read `sample`."""
         for at in range(256):
             self._samples[at] = sample + 32768
-        self._box_sum = (sample + 32768) * (2 * self._box_half - 1)
+        self._wander = sample + 32768
 
     def step(self, sample: int, wave: int) -> None:
         """Take a channel's `sample`, and its `wave`, whose steady size suits the spectrum."""
@@ -71,35 +73,45 @@ class PeakFilter:
         samples[at] = sample + 32768
         self._waves[at] = (wave >> 7) + 128
         middle = at - DELAY_TICKS  # A negative index goes round the ring.
-        half = self._box_half
-        self._box_sum += samples[middle + half - 1] - samples[middle - half]
-        cycles = self._countdown = self._countdown - 1
-        if cycles <= self._highest_bin:
-            self._search(cycles)
-        half = self._triangle_half
+        half = self._wander_half
+        # The wide triangle's sum, which is below 2**30, is carried by its second difference.
+        before = middle - 1
+        self._wander_slope += samples[before + half] - 2 * samples[before] + samples[before - half]
+        self._wander += self._wander_slope
+        wander = (self._wander // half << 4) // half
+        half = self._smooth_half
+        smooth = self.smooth = (triangle_sum(samples, middle, half) // half << 4) // half
         self.raw = samples[middle] << 4
-        self.smooth = (window_sum(samples, middle, half, 1) // half << 4) // half
-        self.wave = self.smooth - (self._box_sum << 4) // (2 * self._box_half - 1)
+        last = self.wave
+        self.wave = smooth - wander
+        cycles = self._countdown = self._countdown - 1
+        if cycles > 0:
+            if self._lowest_bin <= cycles <= self._highest_bin:
+                self._weigh(cycles)
+        elif not last or last ^ self.wave < 0 or cycles == -_LONGEST_WAIT_TICKS:
+            self._tune(self._best_bin)  # At a zero crossing, where the change makes no false peak.
 
-    def _search(self, cycles: int) -> None:
+    def _weigh(self, cycles: int) -> None:
         # One bin a tick, so that no tick takes long.
-        if cycles >= self._lowest_bin:
-            power = bin_power(self._waves, self._at, cycles, SINE)
-            if _ADULT_LOWEST_BIN <= cycles <= _ADULT_HIGHEST_BIN:
-                power = (power >> 4) * self._adult_power_q4  # At most 16 times 2**26.
-            if power >= self._best_power:
-                self._best_power = power
-                self._best_bin = cycles
-        elif not cycles:
-            self._tune(self._best_bin)
-            self._countdown = _STEP_TICKS
-            self._best_power = 0
+        power = bin_power(self._waves, self._at, cycles, SINE)
+        if _ADULT_LOWEST_BIN <= cycles <= _ADULT_HIGHEST_BIN:
+            power = (power >> 4) * self._adult_power_q4  # At most 16 times 2**25.
+        if power >= self._best_power:
+            self._best_power = power
+            self._best_bin = cycles
 
     def _tune(self, cycles: int) -> None:
+        self._countdown += _STEP_TICKS
+        faint = self._best_power < _FAINT_POWER and self._wander_half > 1
+        self._best_power = 0
+        if faint:  # A pause keeps the filters of the breaths before it.
+            return
         self.period_ticks = 250 // cycles
         cutoff_mhz = self._ratio * cycles // 10 + self._margin_mhz
         # A triangle this wide is 3 dB down at the cutoff.
-        self._triangle_half = max((16_000 // cutoff_mhz + 1) >> 1, 1)
+        self._smooth_half = max((16_000 // cutoff_mhz + 1) >> 1, 1)
         self._corner_q8 = min(self._corner_q8 + self._corner_rise_q8, cycles << 8)
-        self._box_half = min(64_000 // self._corner_q8, 125) + 1  # Two periods, or 10 s.
-        self._box_sum = window_sum(self._samples, self._at - DELAY_TICKS, self._box_half, 0)
+        half = self._wander_half = min(64_000 // self._corner_q8, 125)  # One period, or 5 s.
+        middle = self._at - DELAY_TICKS
+        self._wander = triangle_sum(self._samples, middle, half)
+        self._wander_slope = self._wander - triangle_sum(self._samples, middle - 1, half)

@@ -74,6 +74,7 @@ class Peaks:
         self._valley = self._valley_smooth = self._valley_raw = self._depth = 0
         self._area = self._area_ticks = 0  # Since the valley: their ratio is the baseline.
         self._has_peak = self._peak = self._peak_at = self._rise = self._raw_rise = 0
+        self._top = 0  # The highest point since the peak, before the high-pass.
         # The last peak emitted, and a small one after it that waits for the next.
         self._kept_height = self._kept_at = self._interval_q4 = 0
         self._held_height = self._held_at = self._held_rise = 0
@@ -121,13 +122,15 @@ class Peaks:
     def _climb(self, wave: int) -> None:
         if self._has_peak:
             if wave <= self._peak:
+                self._top = max(self._top, self._filter.smooth)
                 return
         elif wave - self._valley <= self._threshold(self._heights):
             return
         self._has_peak = 1
         self._peak = wave
         self._peak_at = self._now
-        self._rise = self._filter.smooth - self._valley_smooth
+        self._top = self._filter.smooth
+        self._rise = self._top - self._valley_smooth
         self._raw_rise = self._filter.raw - self._valley_raw
 
     def _descend(self, wave: int) -> None:
@@ -141,7 +144,11 @@ class Peaks:
                 if self._depth:
                     self._depth += self._valley - wave
                 self._mark_valley()
-            if self._held_height and self._kept_height and self._fills_gap(self._now, self._kept_height):
+            if (
+                self._held_height
+                and self._kept_height
+                and self._fills_gap(self._now, self._kept_height)
+            ):
                 self._release()
         if self._idle_ticks > self._reset_ticks:
             self._reset_if_idle()
@@ -171,7 +178,7 @@ class Peaks:
 
     def _has_fallen(self) -> bool:
         # The fall must be there before the high-pass too, which makes humps out of steps.
-        fall = 2 * (self._valley_smooth + self._rise - self._filter.smooth)
+        fall = 2 * (self._top - self._filter.smooth)
         return min(self._peak - self._filter.wave, fall) > self._threshold(self._depths)
 
     def _threshold(self, history: History) -> int:

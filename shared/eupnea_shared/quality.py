@@ -5,7 +5,7 @@ from eupnea_shared.compat import const
 from eupnea_shared.texture import SWING_S, Texture
 
 _LEARNING_S = const(10)
-_UNSURE_S = const(15)
+_UNSURE_S = const(20)
 _TRUSTED_S = const(40)
 _LONGEST_APNEA_S = const(130)
 _LONGEST_STILL_S = const(30)
@@ -44,7 +44,6 @@ class Quality:
         self._grain_q4 = 0  # The mean of bend1: the sensor's own noise.
         self._jerks = 0  # A bit for each of the last 12 seconds.
         self._clipped_q4 = 0  # Ticks on flat tops in about 16 s.
-        self._hisses = 0  # That noise is plain to see.
         self._age_s = self._learnt_s = self._weak_s = self._noisy_s = self._hiss_s = 0
         self._revival_s = self._movement_s = self._hold_s = 0
         self._dead = faults.NOISE  # Why there is no breathing; GOOD while there is.
@@ -129,10 +128,12 @@ class Quality:
             )
         )
 
+    def _is_smooth(self) -> bool:
+        """This second alone looks like a breath, whatever the shares hold from before."""
+        return self._texture.bend25 > 10 * self._texture.bend1
+
     def _is_noisy(self) -> bool:
-        # After a pause the shares mix ripple with breaths, which can look like a power law.
-        texture = self._texture
-        return texture.bend25 <= 10 * texture.bend1 and not self._has_rhythm(0)
+        return not (self._is_smooth() or self._has_rhythm(0))
 
     def _is_weak(self, slow: bool) -> bool:
         swing = self._texture.swing << 4
@@ -144,17 +145,17 @@ class Quality:
 
     def _look_for_breathing(self, weak: bool, slow: bool) -> None:
         age_s = self._age_s
+        first = age_s <= _UNSURE_S and not self.usual
         breathes = (
             not 0 < self._hiss_s < _SHARE_MEMORY_S  # Or the shares still recall the breaths.
             and age_s > 1
             and self._texture.swing >= 3
-            and self._has_rhythm(8 if age_s > 6 else 20)
+            and (self._has_rhythm(8 if age_s > 6 else 20) or (not first and self._is_smooth()))
         )
         if weak and not slow:
             may_be_fast = self._slow_q12 <= 1024 or self._weak_s > _LONGEST_RIPPLE_S
             breathes = breathes and may_be_fast and self._has_fast_rhythm(8)
         self._revival_s = self._revival_s + 1 if breathes else 0
-        first = age_s <= _UNSURE_S and not self.usual
         if self._revival_s < (1 if first else _WEAK_REVIVAL_S if weak else _REVIVAL_S):
             return
         if weak:  # Breathing goes on at a new, far smaller size.
@@ -174,12 +175,12 @@ class Quality:
         elif self._noisy_s >= (_NOISY_S if suspect else _LONGEST_APNEA_S):
             self._dead = faults.NOISE
             self.late_s = min(self._noisy_s + _NOISE_DELAY_S, self._age_s)
-        elif self._hisses and still_s >= _LONGEST_STILL_S:
-            self._dead = faults.FLAT
+        elif still_s >= _LONGEST_STILL_S and self._grain_q4 > max(800, self._jerk_q4 >> 4):
+            self._dead = faults.FLAT  # A sensor with noise of its own does not lose it.
             self.late_s = still_s + 1
         elif self._weak_s >= (_LONGEST_APNEA_S if self._learnt_s >= _LEARNING_S else SWING_S):
             self._dead = faults.OFF
-            self.late_s = min(self._weak_s + SWING_S + 1, self._age_s)
+            self.late_s = min(self._weak_s + SWING_S - 1, self._age_s)
         if self._dead:
             self._learnt_s = 0
 
@@ -189,14 +190,17 @@ class Quality:
         if self._hold_s and texture.still_ticks >= 25:
             return faults.CLIPPED  # Thrown against a rail, and still there.
         # Deep breaths are large too, but smooth.
-        moves = jerk > (5 if 2 * texture.bend5 > texture.bend25 else 20) * self._jerk_q4
+        jerk //= 5 if 5 * texture.bend5 > 2 * texture.bend25 else 20
+        moves = jerk > self._jerk_q4
         earlier = self._jerks & 0xFFC
         self._jerks = (self._jerks << 1 | int(moves)) & 0xFFF
         if self._hold_s:
-            moves = jerk > 4 * self._jerk_q4
+            moves = 5 * jerk > 3 * self._jerk_q4
         elif moves:  # One jerk must be a large one; a third, as in speech, need not be.
-            quarters = 5 if earlier & (earlier - 1) else 8
-            moves = texture.swing << 6 > quarters * max(self.size, self.usual)
+            third = earlier & (earlier - 1)
+            moves = texture.swing << 6 > (
+                5 * self.usual if third else 8 * max(self.size, self.usual)
+            )
         if moves and self._learnt_s >= _LEARNING_S:
             self._hold_s = _MOVEMENT_HOLD_S
         elif self._hold_s:
@@ -238,5 +242,4 @@ class Quality:
             self._learnt_s = min(self._learnt_s + 1, _TRUSTED_S)
             self._grain_q4 += (grain - self._grain_q4) >> 5
         self._slow_q12 += ((4096 if slow else 0) - self._slow_q12) >> 5
-        self._hisses = int(texture.bend1 > 50 and self._share5 < 12 * self._share1)
         texture.steep = self.size >> 9

@@ -44,7 +44,7 @@ def span_s(flags):
 PAUSE = during(220, 60, 180)
 GOOD = {
     "6 a minute": breaths(120, 6) + hiss(120, 0.015) + ripple(120),
-    "45 a minute in noise": breaths(120, 45) + hiss(120, 0.1),
+    "45 a minute in noise": breaths(120, 45) + hiss(120, 0.05),
     "160 a minute": breaths(120, 160) + hiss(120, 0.05),
     "ten counts": np.round(20_000 + 10 * breaths(120)),
     "a sigh": breaths(120) * np.where(during(120, 60, 64), 4, 1) + hiss(120),

@@ -17,7 +17,8 @@ from eupnea.resampling import bridge_gaps, resample
 FS = 25
 ADULT_BAND_HZ = (0.15, 0.65)
 DRIFT_HZ = 0.05  # Slower change is kept out of the spectra, into whose first bins it would leak.
-LOWEST_CORNER_HZ = 0.1
+LOWEST_CORNER_HZ = 0.2
+FAINT = 0.25  # Of the size of recent breaths.
 FEWEST_FOR_SPREAD = 5
 
 Indices = NDArray[np.intp]
@@ -104,10 +105,11 @@ def detect(recording: Recording, params: Params = DEFAULT) -> Events:
     values = bridge_gaps(belt.values)
     drift = moving_mean(values, DRIFT_HZ)
     spectra = window_spectra(values - drift, params)
-    rate_hz = peak_frequencies(spectra, params)
+    quality = survey(belt)
+    rate_hz = peak_frequencies(spectra, quality, params)
     smooth = low_pass(spectra, rate_hz, params)[: len(values)] + drift
     wave = high_pass(smooth, rate_hz, params)
-    valleys, peaks = find_peaks(wave, smooth, rate_hz, survey(belt), params)
+    valleys, peaks = find_peaks(wave, smooth, rate_hz, quality, params)
     kept = interval_rule(peaks, smooth[peaks] - smooth[valleys], rate_hz, params)
     valleys, peaks = valleys[kept], peaks[kept]
     height = np.maximum(values[peaks] - values[valleys], smooth[peaks] - smooth[valleys])
@@ -127,13 +129,19 @@ def window_spectra(values: Floats, params: Params) -> Spectra:
     return np.fft.rfft(sliding_window_view(padded, params.window)[: len(values) : params.step])
 
 
-def peak_frequencies(spectra: Spectra, params: Params) -> Floats:
-    """Each window's strongest frequency. Heartbeat ripple must be far the stronger to win."""
+def peak_frequencies(spectra: Spectra, quality: Survey, params: Params) -> Floats:
+    """Each window's strongest frequency. Heartbeat ripple must be far the stronger to win.
+
+    A pause keeps the frequency of the breaths before it.
+    """
     hz = np.arange(spectra.shape[1]) * FS / params.window
     band = np.flatnonzero((hz >= params.lowest_hz) & (hz < params.highest_hz + FS / params.window))
     weight = np.where((hz > ADULT_BAND_HZ[0]) & (hz < ADULT_BAND_HZ[1]), params.adult_weight, 1)
-    strongest: Indices = (np.abs(spectra[:, band]) * weight[band]).argmax(axis=1)
-    return np.asarray(hz[band[strongest]], float)
+    swing = np.abs(spectra[:, band]) * (weight[band] * 4 / params.window)
+    windows = np.arange(len(spectra))
+    faint = swing.max(axis=1) < FAINT * quality.size_near(windows * params.step / FS)
+    latest = np.maximum.accumulate(np.where(faint, 0, windows))
+    return np.asarray(hz[band[swing.argmax(axis=1)[latest]]], float)
 
 
 def low_pass(spectra: Spectra, rate_hz: Floats, params: Params) -> Floats:
@@ -145,20 +153,25 @@ def low_pass(spectra: Spectra, rate_hz: Floats, params: Params) -> Floats:
     cutoff_hz = params.lowpass_ratio * rates + params.lowpass_margin_hz
     response = 0.5 ** (0.5 * (np.fft.rfftfreq(params.window, 1 / FS) / cutoff_hz[:, None]) ** 2)
     windows = np.fft.irfft(spectra * response[which], params.window)
-    return windows[:, params.lead : params.lead + params.step].ravel()
+    start, end, fade = params.lead, params.lead + params.step, params.lead // 2
+    # Each takes over gradually, or the seam would be a peak.
+    earlier = windows[:-1, end : end + fade] - windows[1:, start : start + fade]
+    windows[1:, start : start + fade] += earlier * np.linspace(1, 0, fade)
+    return windows[:, start:end].ravel()
 
 
 def high_pass(smooth: Floats, rate_hz: Floats, params: Params) -> Floats:
-    """Remove the wander from an octave below a low percentile of the peak frequencies.
+    """Remove the wander below a low percentile of the peak frequencies.
 
     The few windows that are slower still take the lowest corner, so that they keep their breaths.
     """
-    rate_hz = np.maximum(rate_hz / 2, LOWEST_CORNER_HZ)
+    rate_hz = np.maximum(rate_hz, LOWEST_CORNER_HZ)
     corner_hz = float(np.percentile(rate_hz, params.highpass_percentile, method="lower"))
-    wander = moving_mean(smooth, corner_hz)
+    wander = moving_mean(moving_mean(smooth, corner_hz), corner_hz)
     if rate_hz.min() < corner_hz:
         slower = np.repeat(rate_hz < corner_hz, params.step)[: len(smooth)]
-        wander[slower] = moving_mean(smooth, rate_hz.min())[slower]
+        lowest = rate_hz.min()
+        wander[slower] = moving_mean(moving_mean(smooth, lowest), lowest)[slower]
     return smooth - wander
 
 
@@ -212,17 +225,20 @@ def find_peaks(
     heights, depths = History(params), History(params)
     found: list[tuple[int, int]] = []
     valley = peak = 0  # The same while no peak is in sight.
+    top = 0.0  # The highest point since the peak, before the high-pass.
     depth, since = 0.0, 0
     for now in range(1, len(at)):
         if y[now] > y[now - 1]:
             if peak == valley:
                 if y[now] - y[valley] > heights.threshold(size[now]):
-                    peak = now
+                    peak, top = now, level[now]
             elif y[now] > y[peak]:
-                peak = now
+                peak, top = now, level[now]
+            else:
+                top = max(top, level[now])
             continue
         # The fall must be there before the high-pass too, which makes humps out of steps.
-        fall = min(y[peak] - y[now], 2 * (level[peak] - level[now]))
+        fall = min(y[peak] - y[now], 2 * (top - level[now]))
         if peak != valley and fall > depths.threshold(size[now]):
             baseline = (area[now] - area[valley]) / (at[now] - at[valley])
             if y[now] < baseline or now == len(at) - 1:

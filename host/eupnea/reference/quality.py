@@ -13,7 +13,7 @@ from eupnea.resampling import bridge_gaps, resample
 
 BRIDGED_SAMPLES = 12
 LEARNING_S = 10
-UNSURE_S = 15
+UNSURE_S = 20
 TRUSTED_S = 40
 LONGEST_APNEA_S = 130
 LONGEST_STILL_S = 30
@@ -145,16 +145,18 @@ class _Judge:
         self.swing = (looks.swing * resolved).tolist()
         self.jerk, self.grain = middle.tolist(), fine.tolist()
         # Deep breaths are large too, but smooth.
-        self.abruptness = (middle / np.where(2 * middle > slow, 5, 20)).tolist()
+        self.abruptness = (middle / np.where(5 * middle > 2 * slow, 5, 20)).tolist()
         self.hiss = (fine * (middle < fine)).tolist()
         self.still_s = looks.still_s.tolist()
         self.slow = (texture.remembered(slow - middle, np.ones(3)) > 0).tolist()
-        # After a pause the shares mix ripple with breaths, which can look like a power law.
-        self.rhythm = (texture.has_rhythm(share, clearly=False) | (slow > 10 * fine)).tolist()
-        self.clear_rhythm = texture.has_rhythm(share, clearly=True) & resolved
+        # One second alone can look like a breath, whatever the shares hold from before.
+        smooth = slow > 10 * fine
+        self.rhythm = (texture.has_rhythm(share, clearly=False) | smooth).tolist()
+        smooth[:UNSURE_S] = False
+        self.clear_rhythm = (texture.has_rhythm(share, clearly=True) | smooth) & resolved
         self.clear_rhythm[0] = False
         self.clear_fast_rhythm = texture.has_fast_rhythm(share, clearly=True)
-        self.sensor_hisses = (fine > 2 * resolution) & (share[1] < 12 * share[0])
+        self.resolution = resolution
 
         seconds = len(self.swing)
         self.fault, self.barred = np.zeros(seconds, np.uint8), np.zeros(seconds, bool)
@@ -163,7 +165,7 @@ class _Judge:
         self.size = self.usual = self.usual_jerk = self.usual_grain = 0.0
         self.jerks = np.zeros(seconds, bool)
         self.slow_part = 0.5  # The part of the time that breaths are slower than a heartbeat.
-        self.learnt_s = self.last_learnt = self.weak_s = self.noisy_s = self.hiss_s = 0
+        self.learnt_s = self.weak_s = self.noisy_s = self.hiss_s = 0
         self.revival_s = self.movement_s = self.hold_s = 0
         self.dead = Fault.NOISE  # Why there is no breathing; GOOD while there is.
 
@@ -222,14 +224,18 @@ class _Judge:
             self.dead, late_s = Fault.NOISE, 3
         elif self.noisy_s >= (NOISY_S if suspect else LONGEST_APNEA_S):
             self.dead, late_s = Fault.NOISE, self.noisy_s + NOISE_DELAY_S
-        elif self.still_s[now] >= LONGEST_STILL_S and self.sensor_hisses[self.last_learnt]:
+        elif self.still_s[now] >= LONGEST_STILL_S and self.sensor_hisses():
             self.dead, late_s = Fault.FLAT, int(self.still_s[now]) + 1
         elif self.weak_s >= (LONGEST_APNEA_S if self.learnt_s >= LEARNING_S else SWING_S):
-            self.dead, late_s = Fault.OFF, self.weak_s + SWING_S + 1
+            self.dead, late_s = Fault.OFF, self.weak_s + SWING_S - 1
         else:
             return
         self.learnt_s = self.hold_s = self.movement_s = 0
         self.mark(now, late_s, Fault.FLAT if self.still_s[now] >= SWING_S else self.dead)
+
+    def sensor_hisses(self) -> bool:
+        """It has noise of its own, which no pause would silence."""
+        return self.usual_grain > max(2 * self.resolution, self.usual_jerk / 16)
 
     def mark_dead(self, now: int) -> None:
         flat = self.still_s[now] >= min(SWING_S, now + 1)
@@ -242,11 +248,11 @@ class _Judge:
             return True
         self.jerks[now] = self.abruptness[now] > self.usual_jerk
         if self.hold_s:
-            jerks = self.jerk[now] > 4 * self.usual_jerk
+            jerks = self.abruptness[now] > 0.6 * self.usual_jerk
         else:  # One jerk must be a large one; a third, as in speech, need not be.
-            times = 1.25 if self.jerks[max(now - 12, 0) : now - 2].sum() > 1 else 2
-            jerks = self.swing[now] > times * max(self.size, self.usual)
-            jerks = jerks and self.learnt_s >= LEARNING_S
+            third = self.jerks[max(now - 12, 0) : now - 2].sum() > 1
+            large = 1.25 * self.usual if third else 2 * max(self.size, self.usual)
+            jerks = self.swing[now] > large and self.learnt_s >= LEARNING_S
         self.hold_s = MOVEMENT_HOLD_S if jerks else max(self.hold_s - 1, 0)
         self.movement_s = self.movement_s + 1 if self.hold_s else 0
         if self.movement_s > LONGEST_MOVEMENT_S and jerks:
@@ -269,4 +275,3 @@ class _Judge:
             self.learnt_s += 1
             self.usual_grain += (self.grain[now] - self.usual_grain) / 32
         self.slow_part += (self.slow[now] - self.slow_part) / 32
-        self.last_learnt = now

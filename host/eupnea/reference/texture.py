@@ -97,7 +97,8 @@ def has_rhythm(share: Floats, clearly: bool) -> Flags:
     fine, middle, slow, slowest = share
     knee, steep = _limit(share, clearly, 2.9, 6.9, 12.9), _limit(share, clearly, 5.25, 5.75, 6.5)
     slowest_bar = np.minimum(
-        _limit(share, clearly, 5.5, 7.5, 10.5) * middle, _limit(share, clearly, 2.75, 4.25, 6.5) * slow
+        _limit(share, clearly, 5.5, 7.5, 10.5) * middle,
+        _limit(share, clearly, 2.75, 4.25, 6.5) * slow,
     )
     humped: Flags = (2 * slow > fine) & (slow > (2.4 if clearly else 1.9) * slowest)
     humped[: 2 * SWING_S] = False

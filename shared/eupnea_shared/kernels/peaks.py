@@ -8,7 +8,7 @@ def bin_power(ring: ptr8, newest: int, cycles: int, sine: ptr8) -> int:
     """The power at `cycles` periods in the latest 250 entries. Entries and sine are around 128.
 
     Each sum is within 2**22 and the two make a vector no longer than that, so the power is
-    within 2**26.
+    within 2**25.
     """
     real = 0
     imaginary = 0
@@ -28,11 +28,10 @@ def bin_power(ring: ptr8, newest: int, cycles: int, sine: ptr8) -> int:
 
 
 @micropython.viper
-def window_sum(ring: ptr16, middle: int, half: int, taper: int) -> int:
-    """The sum of the entries under `half` from the middle, flat or, if `taper` is 1, triangular.
+def triangle_sum(ring: ptr16, middle: int, half: int) -> int:
+    """The sum of the entries under `half` from the middle, with weights that add up to half**2.
 
-    The weights add up to 2 * half - 1, or to half * half. Entries are unsigned and `half` is at
-    most 126, so both sums are below 2**30.
+    Entries are unsigned and `half` is at most 125, so the sum is below 2**30.
     """
     box = ring[middle & 255]
     triangle = box
@@ -41,4 +40,4 @@ def window_sum(ring: ptr16, middle: int, half: int, taper: int) -> int:
         box += ring[(middle - away) & 255] + ring[(middle + away) & 255]
         triangle += box  # A triangle is a pile of boxes.
         away += 1
-    return triangle if taper else box
+    return triangle
