@@ -27,3 +27,14 @@ def command(capsys):
         return status, *capsys.readouterr()
 
     return run
+
+
+@pytest.fixture(scope="session")
+def night_log(tmp_path_factory):
+    """Ten simulated minutes replayed through the virtual board. Tests alter only copies of it."""
+    from eupnea.cli.replay import replay_to_log
+    from tests.logs import sleeper
+
+    path = tmp_path_factory.mktemp("log") / "night.eup"
+    replay_to_log(sleeper(), path, None)
+    return path

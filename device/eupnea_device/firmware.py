@@ -175,14 +175,17 @@ class Firmware:
         self._sensors = Replay(0, False)
         began, quitting = ticks_us(), False
         heap_lock()
-        while ticks_diff(ticks_us(), began) < microseconds:
-            self._wait_ms = 10
-            quitting = self.pump() == wire.QUIT or quitting
-        heap_unlock()
+        try:
+            while ticks_diff(ticks_us(), began) < microseconds:
+                self._wait_ms = 10
+                quitting = self.pump() == wire.QUIT or quitting
+        finally:
+            heap_unlock()
         return quitting
 
     def _report_fault(self, text: bytes) -> None:
-        link, session, quitting = self._link, self._session, False
+        link, session = self._link, self._session
+        quitting = True  # If even the link fails, only the prompt lets a host mend the board.
         try:
             self._sensors.close()  # Writing flash is not safe while I2S runs.
             self._session = self._cue = None
@@ -192,15 +195,16 @@ class Firmware:
                 self._describe(refused=text.decode())
             else:
                 session.flush()
-            link.outbox.put_pieces(
-                wire.TEXT, 0 if session is None else session.tick, (text,), len(text)
-            )
+            tick = 0 if session is None else session.tick
+            link.outbox.put_pieces(wire.TEXT, tick, (text,), len(text))
             quitting = self._linger(_LAST_WORDS_US)
-            if link.outbox.backlog and _saved_fault() != text:
-                with open(_FAULT_FILE, "wb") as file:
-                    file.write(text)
         finally:
-            self._board.restart(quitting)
+            try:
+                if link.outbox.backlog and _saved_fault() != text:  # Nobody heard: tell it later.
+                    with open(_FAULT_FILE, "wb") as file:
+                        file.write(text)
+            finally:
+                self._board.restart(quitting)
 
     def _retell_fault(self) -> None:
         if text := _saved_fault():

@@ -6,7 +6,7 @@ import sys
 
 import machine
 
-from eupnea_device.sensors import AnalogSensors, numpy
+from eupnea_device.sensors import HAS_ULAB, AnalogSensors
 from eupnea_device.stdio_port import StdioPort
 from eupnea_shared.units import AUDIO_HZ
 
@@ -33,7 +33,7 @@ class Hardware:
         return {
             "id": binascii.hexlify(machine.unique_id()).decode(),
             "machine": sys.implementation._machine,
-            "ulab": numpy is not None,
+            "ulab": HAS_ULAB,
             "uart": self.config["uart"],
         }
 

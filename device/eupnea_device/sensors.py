@@ -28,6 +28,7 @@ try:
     from ulab import numpy
 except ImportError:
     numpy = None
+HAS_ULAB = numpy is not None
 
 
 def _blocks(ring: "array[int]") -> "tuple[Any, ...]":

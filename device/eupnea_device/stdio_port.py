@@ -14,6 +14,13 @@ _UART_FIFO = const(120)
 _UART_BYTE_US = const(87)  # At 115200 baud.
 
 
+def _watch(stream: "Any", event: int) -> "Any":
+    poll: "Any" = select.poll()
+    poll.register(stream, event)
+    poll.ipoll(0)  # Its first call allocates.
+    return poll
+
+
 class StdioPort:
     """`uart` says that the port may be a UART, where a write beyond its FIFO waits for the wire."""
 
@@ -23,25 +30,22 @@ class StdioPort:
 
     def __init__(self, uart: bool) -> None:
         self._uart = uart
-        self._input: "Any" = sys.stdin.buffer
+        source: "Any" = sys.stdin.buffer
+        self._read = source.readinto  # Bound now, since binding a method allocates.
         self._output: "Any" = sys.stdout.buffer
-        self._readable: "Any" = select.poll()
-        self._readable.register(sys.stdin, select.POLLIN)
-        self._writable: "Any" = select.poll()
-        self._writable.register(sys.stdout, select.POLLOUT)
-        self._readable.ipoll(0)  # The first call allocates.
-        self._writable.ipoll(0)
+        self._poll_input = _watch(sys.stdin, select.POLLIN).ipoll
+        self._writable = _watch(sys.stdout, select.POLLOUT)
         self._byte = bytearray(1)
         self._idle_us = ticks_us()
 
     def wait(self, milliseconds: int) -> bool:
-        for _ in self._readable.ipoll(milliseconds):
+        for _ in self._poll_input(milliseconds):
             return True
         return False
 
     def read_into(self, buffer: bytearray) -> int:
         # A byte at a time: a longer read waits until it is full, which lost bytes make for ever.
-        poll, read, byte = self._readable.ipoll, self._input.readinto, self._byte
+        poll, read, byte = self._poll_input, self._read, self._byte
         for count in range(len(buffer)):
             for _ in poll(0):
                 read(byte)

@@ -54,15 +54,17 @@ class SocketPort:
         self._listener.listen(4)
         self._wake_for = wake_for
         self._host: "Any" = None
+        self._poll: "Any" = None
         self._watch()
 
     def _watch(self) -> None:
         self._sockets = [s for s in (self._listener, self._wake_for, self._host) if s is not None]
         if _MICROPYTHON:
-            self._poll: "Any" = select.poll()
+            poll: "Any" = select.poll()
             for item in self._sockets:
-                self._poll.register(item, select.POLLIN)
-            self._poll.ipoll(0)  # Its first call allocates.
+                poll.register(item, select.POLLIN)
+            self._poll = poll
+            poll.ipoll(0)  # Its first call allocates.
 
     def _replace_host(self, accept: bool) -> None:
         heap_unlock()  # A connection is an object. This stands for hardware, not firmware.

@@ -3,6 +3,7 @@
 import errno
 import hashlib
 import os
+import socket
 import sys
 import tempfile
 from collections.abc import Iterator
@@ -68,13 +69,21 @@ def claim(name: str) -> Iterator[None]:
 
 def open_port(name: str) -> serial.SerialBase:
     try:
-        return serial.serial_for_url(name, 115200, timeout=0, write_timeout=5, exclusive=True)
+        port = serial.serial_for_url(name, 115200, timeout=0, write_timeout=5, exclusive=True)
     except ValueError as cause:
         raise InputError(
             f"{name} is not a port ({cause}); give a device or a pyserial URL"
         ) from None
     except OSError as cause:
         raise _explain(name, cause) from None
+    send_at_once(port)
+    return port
+
+
+def send_at_once(port: serial.SerialBase) -> None:
+    """Over socket://, TCP would hold a small write back for 40 ms in the hope of another."""
+    if isinstance(connection := getattr(port, "_socket", None), socket.socket):
+        connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
 
 
 def _explain(name: str, cause: OSError) -> InputError:

@@ -11,9 +11,11 @@ from typing import Any
 from mpremote.transport import TransportError, TransportExecError
 from mpremote.transport_serial import SerialTransport
 
-_CHUNK = 1536
-_HASHES = """
-import hashlib, binascii
+from eupnea.board.ports import send_at_once
+
+_CHUNK = 3072
+_HELPERS = """
+import binascii, hashlib, os
 def _hash(path):
     try:
         with open(path, 'rb') as f:
@@ -23,9 +25,16 @@ def _hash(path):
         return binascii.hexlify(h.digest()).decode()
     except OSError:
         return None
-"""
-_WALK = """
-import os
+def _keep(path, digest):
+    if _hash('eupnea.part') != digest:
+        raise OSError(path + ' arrived damaged')
+    for at in range(len(path)):
+        if path[at] == '/':
+            try:
+                os.mkdir(path[:at])
+            except OSError:
+                pass
+    os.rename('eupnea.part', path)
 def _walk(folder):
     try:
         entries = list(os.ilistdir(folder))
@@ -61,6 +70,8 @@ class Repl:
             self.close()
             raise ReplError(str(cause)) from None
         self._transport.serial.timeout = 60
+        send_at_once(self._transport.serial)
+        self._has_helpers = False
 
     def close(self) -> None:
         self._transport.serial.close()
@@ -83,29 +94,29 @@ class Repl:
 
     def hashes(self, paths: Iterable[str]) -> dict[str, str | None]:
         """SHA-256 of each file, or None where there is none."""
-        self.run(_HASHES)
-        return {path: self.value(f"_hash({path!r})") for path in paths}
+        self._define_helpers()
+        paths = list(paths)
+        return dict(zip(paths, self.value(f"[_hash(p) for p in {paths!r}]"), strict=True))
 
     def files_under(self, folder: str) -> list[str]:
-        self.run(_WALK)
+        self._define_helpers()
         return list(self.value(f"_walk({folder!r})"))
 
     def write(self, path: str, content: bytes) -> None:
         """Write under another name, check the hash, then rename: a file is whole or absent."""
-        self.run("import os\nfrom binascii import a2b_base64 as _d")
-        parts = path.split("/")
-        for depth in range(1, len(parts)):
-            self.run(f"try: os.mkdir({'/'.join(parts[:depth])!r})\nexcept OSError: pass")
-        self.run("_f = open('eupnea.part', 'wb')")
-        for at in range(0, len(content), _CHUNK):
-            self.run(f"_f.write(_d({b64encode(content[at : at + _CHUNK])!r}))")
-        self.run("_f.close()")
-        if self.hashes(["eupnea.part"])["eupnea.part"] != hashlib.sha256(content).hexdigest():
-            raise ReplError(f"{path} arrived damaged")
-        self.run(f"os.rename('eupnea.part', {path!r})")
+        self._define_helpers()
+        steps = [
+            f"_f.write(binascii.a2b_base64({b64encode(content[at : at + _CHUNK])!r}))"
+            for at in range(0, max(len(content), 1), _CHUNK)
+        ]
+        steps[0] = "_f = open('eupnea.part', 'wb')\n" + steps[0]
+        steps[-1] += f"\n_f.close()\n_keep({path!r}, {hashlib.sha256(content).hexdigest()!r})"
+        for step in steps:
+            self.run(step)
 
     def remove(self, path: str) -> None:
-        self.run(f"import os\ntry: os.remove({path!r})\nexcept OSError: pass")
+        self._define_helpers()
+        self.run(f"try: os.remove({path!r})\nexcept OSError: pass")
 
     def leave(self) -> None:
         """Back to the prompt that people type at."""
@@ -116,3 +127,9 @@ class Repl:
             self._transport.exec_raw_no_follow("import machine; machine.reset()")
             self._transport.serial.timeout = 1
             self._transport.serial.read(1)  # Closing first could take the command back.
+
+    def _define_helpers(self) -> None:
+        """Not on entry, since a MicroPython that is too old must first be told so."""
+        if not self._has_helpers:
+            self.run(_HELPERS)
+            self._has_helpers = True

@@ -15,7 +15,7 @@ from eupnea.events import Events
 from eupnea.fixed import adc, decoding
 from eupnea.formats import limits, log_clock, log_file
 from eupnea.formats.log_segment import Description, Segment
-from eupnea.frames import Decoder, Health, Pieces
+from eupnea.frames import Decoder, Frame, Health, Pieces
 from eupnea.methods import METHODS
 from eupnea.recording import LEVEL_UNIT, Floats, Recording, Signal, Sound
 from eupnea_shared import wire
@@ -204,7 +204,8 @@ def _too_new(path: Path, version: object) -> InputError:
 
 def _gather(path: Path) -> tuple[list[Segment], int, int]:
     segments: dict[int, Segment] = {}
-    decoder, orphans, senseless = Decoder(), [], []
+    orphans: list[Frame] = []
+    decoder, senseless = Decoder(), []
     for frame in log_file.read_frames(path, decoder):
         if segment := segments.get(frame.session):
             if not segment.add(frame):

@@ -83,7 +83,7 @@ class Verification:
 
     def as_dict(self) -> dict[str, Any]:
         def spans(events: Events) -> list[list[float]]:
-            return np.column_stack([events.onset, events.end]).round(2).tolist()
+            return [[round(e.onset, 2), round(e.onset + e.duration, 2)] for e in events]
 
         return {
             "passed": self.passed,

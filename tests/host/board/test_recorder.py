@@ -1,0 +1,195 @@
+"""The real firmware and recorder, with a faulty cable between them."""
+
+import errno
+import os
+import signal
+import subprocess
+import sys
+import time
+from contextlib import contextmanager
+from datetime import datetime, timedelta
+
+import pytest
+
+from eupnea import InputError, verify
+from eupnea.board.recorder import Recorder
+from eupnea.board.virtual import VirtualBoard
+from eupnea.board.watcher import Watcher
+from eupnea.formats.log import read_log
+from tests.logs import sleeper_rows
+from tools.faulty_link import EVENING, BoardClock, FaultyLink, audit, pull_cable, reboot, stall
+
+
+@contextmanager
+def cable(**options):
+    with VirtualBoard(reply_bytes=256) as board, FaultyLink(board, sleeper_rows(), **options) as link:
+        yield link
+
+
+def record(link, path, seconds, **options):
+    Recorder(link.port, path, seconds, poll_s=0, clock=link.clock, **options).run()
+    return read_log(path)
+
+
+@pytest.fixture
+def path(tmp_path):
+    return tmp_path / "night.eup"
+
+
+def test_damaged_frames_stalls_and_a_pulled_cable_lose_nothing(path):
+    # The stall at 240 s meets a checkpoint, when the board's memory is at its fullest.
+    faults = {50: stall(20), 130: pull_cable(20), 240.5: stall(20), 400: stall(30)}
+    with cable(seed=1, damage=0.01, faults=faults) as link:
+        log = record(link, path, 600)
+    result = verify(log)
+    assert link.harm.total() > 20
+    assert (result.seconds, result.lost_seconds, result.checked_seconds) == (600, 0, 600)
+    assert result.exact
+    assert audit(log, sleeper_rows())[0] == 0
+
+
+def test_long_outage_is_a_marked_gap_and_verification_resumes(path):
+    with cable(faults={60: pull_cable(120)}) as link:
+        log = record(link, path, 300)
+    result = verify(log)
+    [gap], [unchecked] = log.gaps, result.unchecked
+    assert gap.onset == pytest.approx(60, abs=2)
+    assert 60 < gap.duration <= 90  # The board still had the last 30 s or more.
+    assert unchecked.onset == pytest.approx(gap.onset + gap.duration)
+    assert unchecked.duration < 70
+    assert result.exact
+    assert result.seconds + result.lost_seconds == pytest.approx(300)
+    assert audit(log, sleeper_rows())[0] == 0
+
+
+def test_reboot_starts_a_segment_at_the_right_time(path):
+    with cable(faults={60: reboot(45)}) as link:
+        log = record(link, path, 200)
+    wrong, furthest_s = audit(log, sleeper_rows())
+    assert (len(log.segments), wrong) == (2, 0)
+    assert furthest_s < 2
+    assert log.gaps.duration.sum() == pytest.approx(45, abs=3)
+    assert "the board restarted" in log.notes.kind
+    result = verify(log)
+    assert result.exact
+    assert result.checked_seconds == result.seconds
+
+
+@pytest.mark.parametrize("jump_s", [-3600, 3600])
+def test_jump_of_the_computers_clock_is_noted_and_moves_nothing(path, jump_s):
+    with cable(faults={30: lambda link: setattr(link.clock, "jump_s", jump_s)}) as link:
+        log = record(link, path, 80)
+    assert (log.seconds, len(log.gaps)) == (80, 0)
+    assert any("clock jumped" in note.kind for note in log.notes)
+    assert abs(log.start - datetime.fromtimestamp(EVENING)) < timedelta(seconds=2)
+
+
+def test_time_never_runs_backward_across_a_reboot(path):
+    def reboot_and_set_the_clock_back(link):
+        link.clock.jump_s = -3600
+        reboot(5)(link)
+
+    with cable(faults={30: reboot_and_set_the_clock_back}) as link:
+        first, second = record(link, path, 60).segments
+    assert second.offset == first.ticks
+
+
+def test_slow_crystal_is_measured(path):
+    with cable(clock=BoardClock(rate=1.0015), step_ticks=5) as link:
+        assert record(link, path, 400).clock_rate == pytest.approx(1.0015, abs=6e-4)
+
+
+class Killed(Exception):
+    pass
+
+
+def test_append_after_a_crash_fetches_what_the_board_still_holds(path):
+    class Crash(Watcher):
+        def progress(self, progress):
+            if progress.seconds > 40:
+                raise Killed
+
+    with cable() as link:
+        with pytest.raises(Killed):
+            record(link, path, 100, watcher=Crash())
+        link.pass_time(15)
+        log = record(link, path, 60, append=True)
+    assert (len(log.segments), len(log.gaps)) == (1, 0)
+    assert log.seconds == pytest.approx(100, abs=2)
+    assert verify(log).exact
+
+
+def test_append_after_a_clean_end_adds_a_segment_after_a_gap(path):
+    with cable() as link:
+        record(link, path, 20)
+        link.pass_time(100)
+        log = record(link, path, 20, append=True)
+    assert [segment.ticks for segment in log.segments] == [500, 500]
+    assert log.gaps.duration.sum() > 99
+
+
+def test_full_disk_keeps_what_was_written(path, monkeypatch):
+    write = os.write
+
+    def until_full(file, data):
+        if os.fstat(file).st_size > 20_000:
+            raise OSError(errno.ENOSPC, "No space left on device")
+        return write(file, data)
+
+    monkeypatch.setattr(os, "write", until_full)
+    with cable() as link, pytest.raises(InputError, match=r"No space left.*--append"):
+        record(link, path, 600)
+    monkeypatch.undo()
+    assert verify(path).seconds > 30
+
+
+def test_another_board_on_the_same_port_is_not_taken_for_ours(path):
+    with VirtualBoard(id="stranger") as stranger:
+
+        def swap(link):
+            link.unplug()
+            ours, link.board = link.board, stranger
+            swapped.append(ours)
+
+        class SwapBack(Watcher):
+            def progress(self, progress):
+                if swapped and not progress.connected:
+                    waits.append(1)
+                    if len(waits) == 3:
+                        link.board = swapped.pop()
+
+        swapped, waits = [], []
+        with cable(faults={20: swap}) as link:
+            log = record(link, path, 40, watcher=SwapBack())
+    assert len(waits) == 3
+    assert [segment.description.text("id") for segment in log.segments] == ["virtual"]
+
+
+@pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
+def test_signals_leave_a_log_that_verifies_and_a_second_recorder_is_refused(path, how, command):
+    with VirtualBoard() as board:
+        board.play(sleeper_rows(), speed=10)
+        arguments = [sys.executable, "-m", "eupnea", "record", "--port", board.port, "-o", path]
+        with subprocess.Popen(arguments, stderr=subprocess.DEVNULL) as recorder:
+            while not (path.exists() and path.stat().st_size > 6000):
+                assert recorder.poll() is None
+                time.sleep(0.05)
+            status, _, said = command("record", "--port", board.port, "-o", path.with_name("b.eup"))
+            recorder.send_signal(how)
+    assert status == 2
+    assert "in use" in said
+    assert not path.with_name("b.eup").exists()
+    clean = how != signal.SIGKILL
+    assert (recorder.returncode == 0) == clean
+    assert (read_log(path).segments[0].end is not None) == clean
+    assert verify(path).exact
+
+
+def test_existing_file_is_never_overwritten(path, command):
+    path.write_text("precious")
+    for extra in ([], ["--append"]):
+        with VirtualBoard() as board:
+            status, _, said = command("record", "--port", board.port, "-o", path, *extra)
+        assert status == 2
+        assert ("not a eupnea log" if extra else "--append") in said
+    assert path.read_text() == "precious"
