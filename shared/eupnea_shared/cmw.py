@@ -90,7 +90,7 @@ class Cmw:
                     cycles.strength = self._hearing.rhythm.strength
                     cycles.offer(self._adjust(cursor - 1, cycle), self._moment, cycle)
                     break
-        self._rising = 1 if moment > self._moment and not is_first else 0
+        self._rising = 1 if moment > self._moment or is_first else 0
         self._moment = moment
 
         entry = history[cursor & 511]
@@ -137,7 +137,11 @@ class Cmw:
             cost = (history[(maximum + shift) & 511] & 63) * window + _PULL * abs(shift)
             if cost < least:
                 least, best = cost, shift
-        return (maximum + best) & _MASK
+        # A silent minimum is flat, and the breath starts at its end. A sound is heard a frame late.
+        sound = best
+        while sound < cycle >> 1 and not history[(maximum + sound) & 511] & AUDIBLE:
+            sound += 1
+        return (maximum + max(best, sound - 2)) & _MASK
 
     def _note_deafness(self) -> None:
         self._deaf_frames += 1

@@ -11,7 +11,7 @@ from eupnea_shared.hearing import Hearing
 
 _MASK = const(0x7FFF)
 _MINUTE = const(375)
-_UNEVEN_COST = const(1000)  # In the units of the moment.
+_UNEVEN_COST = const(600)  # In the units of the moment.
 _BREAK_COST = const(150)
 
 # A row of `_points`, which is a ring of sixteen.

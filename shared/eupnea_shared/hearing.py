@@ -22,6 +22,7 @@ _DEAD_DROP = const(510)
 _VERY_QUIET = const(1174)  # A level of 24: a count or two of a 16-bit converter.
 _LEAST_LEVEL = const(4)  # Lower ones are mostly rounding.
 _LEAST_SIZE_Q4 = const(680)  # 1 dB.
+_PROVING_SPANS = const(4)  # One bump does not show how loud the breaths are.
 _FAINT_SPANS = const(9)  # After 45 s, what sounded like a leak is taken for fainter breathing.
 _FORGET_SPANS = const(24)  # Two minutes of silence end the rhythm.
 _BRIDGED_TICKS = const(12)
@@ -49,7 +50,7 @@ class Hearing:
         self.fault = self._doubt = self._alarm = faults.NOISE
         self.level = self.audible = self.phase = 0
         self._first = self._second = self._third = self._missing = self._zeros = 0
-        self._frames = self._mean_q4 = self._size_q4 = 0
+        self._frames = self._heard = self._mean_q4 = self._size_q4 = 0
         self._floor = self._threshold = self._loud = self._high = self._idle = 0
         self._low = self._last_low = self._older_low = self._previous = _TOP
 
@@ -94,7 +95,7 @@ class Hearing:
             doubt = faults.GAP
         elif self._zeros >= _FLAT_TICKS:
             doubt = faults.FLAT
-        elif lasting > self._threshold:
+        elif lasting > (self._threshold or self._low + _CLEAR):
             self.audible = 1
             entry += AUDIBLE
             doubt = self._alarm
@@ -137,10 +138,11 @@ class Hearing:
         loud = self._loud or high
         self._alarm = faults.GOOD
         if not idle:
+            self._heard = min(self._heard + 1, _PROVING_SPANS)
             loud += (high - loud) >> 1 if high < loud else min((high - loud) >> 2, _CLEAR)
         elif idle >= _FAINT_SPANS and high > floor + _CLEAR:
             loud, self._alarm = high, faults.OFF
-        if loud - floor < _TRUSTED:
+        if loud - floor < _TRUSTED or self._heard < _PROVING_SPANS:
             self._alarm = faults.OFF if loud < _VERY_QUIET else faults.NOISE
         self._loud = loud
         clear = max(_CLEAR >> 1, min((loud - floor) >> 1, _CLEAR))

@@ -54,7 +54,7 @@ class Rhythm:
             elif peaks[at] < _SHORTEST - 1:
                 beat = max(beat, peaks[at + 1])
         # A heartbeat or a machine repeats at every multiple of its own short period.
-        self.strength = max(0, min(tallest, 3 * (tallest - beat), 1024))
+        self.strength = min(tallest, 1024) if 3 * beat < 2 * tallest else 0
         # Early estimates are tried again and again, so chance must be ruled out more firmly.
         needed = _KEPT if self.period else _FOUND * (20 + max(0, 10 - self._spans)) // 20
         if not self._exceeds(needed):

@@ -24,7 +24,7 @@ _LONGEST_RUN = 4096  # Running sums start afresh this often, which keeps their p
 _LEAST_MOMENT = 0.2
 _PULL = 2.0  # How much quieter a minimum of the TCW must be to be taken at the window's edge.
 _CLOSEST = 0.55  # Of a cycle.
-_UNEVEN_COST, _BREAK_COST = 10.0, 1.5  # In the units of the moment.
+_UNEVEN_COST, _BREAK_COST = 6.0, 1.5  # In the units of the moment.
 _SLACK_S = 1.0  # A breath's end is not heard, so a pause may be this much longer than it seems.
 _SILENT_SHARE = 0.8
 _SHORTEST_FAULT_S = 10.0
@@ -66,6 +66,7 @@ def detect(recording: Recording, params: Params = DEFAULT) -> Events:
     for start, end in _runs(cycle > 0):
         maxima = maximum_points(moment, frames.audible, cycle, start, end)
         points = adjust(maxima, frames.waveform, _share(cycle[maxima], params.adjust_cycles, 1))
+        points = end_of_silence(points, frames.audible)
         later = points > np.maximum.accumulate(np.concatenate([[-1], points]))[:-1]
         maxima, points = maxima[later], points[later]
         chosen = cycle_points(points, moment[maxima], cycle[maxima])
@@ -117,8 +118,8 @@ def maximum_points(
     moment: Floats, audible: NDArray[np.bool_], cycle: Indices, start: int, end: int
 ) -> Indices:
     """Step 1: the maxima of the moment waveform that have a sound after them."""
-    at = np.arange(max(start, 1), end - 1)
-    at = at[(moment[at - 1] < moment[at]) & (moment[at] >= moment[at + 1])]
+    at = np.arange(start, end - 1)
+    at = at[((moment[at - 1] < moment[at]) | (at == start)) & (moment[at] >= moment[at + 1])]
     at = at[moment[at] > _LEAST_MOMENT]
     heard = np.concatenate([[0], np.cumsum(audible[start:end])])
     ahead = np.minimum(at + cycle[at] // 2 + 1, end)
@@ -135,6 +136,12 @@ def adjust(maxima: Indices, tcw: Floats, window: Indices) -> Indices:
     cost = tcw.take(at, mode="clip") + _PULL * np.abs(shift) / window[:, None]
     moved: Indices = maxima + shift[np.where(inside, cost, np.inf).argmin(axis=1)]
     return moved
+
+
+def end_of_silence(points: Indices, audible: NDArray[np.bool_]) -> Indices:
+    """A silent minimum is flat, and the breath starts at its end. A sound is heard a frame late."""
+    sounds = np.append(np.flatnonzero(audible), len(audible))
+    return np.maximum(points, sounds[np.searchsorted(sounds, points)] - 2)
 
 
 def cycle_points(points: Indices, heights: Floats, cycles: Indices) -> Indices:

@@ -20,6 +20,7 @@ _APNEA_DROP_DB = 29.0  # Under the breaths: a leak of a few percent of the flow 
 _TRUSTED_DB = 6.0  # Silence means nothing unless breaths stand this far over the floor.
 _DEAD_DROP_DB = 12.0
 _VERY_QUIET_DB = 27.6  # A level of 24: a count or two of a 16-bit converter.
+_PROVING_SPANS = 4  # One bump does not show how loud the breaths are.
 _FAINT_SPANS = 9  # After 45 s, what sounded like a leak is taken for fainter breathing.
 _BRIDGED_TICKS = 12
 _FLAT_TICKS = 25
@@ -112,21 +113,23 @@ def follow_room(lasting: Floats) -> tuple[Floats, Floats, Floats, NDArray[np.int
     highs = np.maximum.reduceat(lasting, starts).tolist()
     floor = threshold = -np.inf
     loud, idle, alarm = highs[0] if highs else 0.0, 0, Fault.NOISE
-    rows = []
+    rows, heard = [], 0
     for at, high in enumerate(highs):
         idle = 0 if high > threshold else idle + 1
         rows.append((floor, threshold, alarm, idle))
         floor, alarm = min(lows[max(at - 2, 0) : at + 1]), Fault.GOOD
         if not idle:
+            heard += 1
             loud += (high - loud) / 2 if high < loud else min((high - loud) / 4, _CLEAR_DB)
         elif idle >= _FAINT_SPANS and high > floor + _CLEAR_DB:
             loud, alarm = high, Fault.OFF
-        if loud - floor < _TRUSTED_DB:
+        if loud - floor < _TRUSTED_DB or heard < _PROVING_SPANS:
             alarm = Fault.OFF if loud < _VERY_QUIET_DB else Fault.NOISE
         clear = min(max((loud - floor) / 2, _CLEAR_DB / 2), _CLEAR_DB)
         threshold = max(floor + clear, loud - _APNEA_DROP_DB)
     table = np.array(rows, float).reshape(-1, 4)
     floors, thresholds, alarms = np.repeat(table[:, :3], SPAN, axis=0)[: len(lasting)].T
+    thresholds[:SPAN] = np.minimum.accumulate(lasting[:SPAN]) + _CLEAR_DB
     return floors, thresholds, alarms, table[:, 3].astype(int)
 
 

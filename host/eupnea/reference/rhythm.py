@@ -96,7 +96,7 @@ def estimate(total: Floats, spans: int, before: int, is_new: bool) -> _Estimate:
             lag = double
     # A heartbeat or a machine repeats at every multiple of its own short period.
     beat = max((h for other, h in heights.items() if other < _SHORTEST - 1), default=0.0)
-    strength = min(tallest, 3 * (tallest - beat), 1.0)
+    strength = min(tallest, 1.0) if 3 * beat < 2 * tallest else 0.0
     variance = (1 + 2 * sum(value**2 for value in r[1:5])) / min(frames, 700)  # Bartlett's formula.
     return _Estimate(lag, strength, strength / math.sqrt(variance), ambiguous)
 

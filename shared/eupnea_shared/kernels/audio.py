@@ -47,7 +47,7 @@ def band_sum(block: ptr16, start: int, state: ptr32) -> int:
 
 @micropython.viper
 def log2_q8(value: int) -> int:
-    """256 times the base-two logarithm of 1 to 2**21, to within 3."""
+    """256 times the base-two logarithm of 1 to 2**21, to within 5 (0.1 dB)."""
     result = 0
     while value >> (result + 1):
         result += 1

@@ -1,0 +1,58 @@
+import numpy as np
+import pytest
+
+from eupnea.reference.hearing import listen
+from eupnea_shared import faults
+from eupnea_shared.hearing import Hearing
+from eupnea_shared.units import MISSING
+from tests.sound_levels import breaths, heard, logged, room
+
+
+def on_the_board(levels):
+    hearing, rows = Hearing(), []
+    for level in np.nan_to_num(levels, nan=MISSING).astype(int).tolist():
+        hearing.step(level)
+        rows.append((hearing.audible, hearing.fault))
+    return np.array(rows).T
+
+
+def by_reference(levels):
+    found = listen(logged(levels).sound)
+    return found.audible, found.fault
+
+
+@pytest.fixture(params=[on_the_board, by_reference])
+def hear(request):
+    return request.param
+
+
+@pytest.mark.parametrize(
+    ("size", "fault"),
+    [(0, faults.FLAT), (10, faults.OFF), (2000, faults.NOISE), (np.nan, faults.GAP)],
+)
+def test_a_microphone_that_hears_no_breathing_is_named_for_its_cause(hear, size, fault):
+    assert set(hear(heard(room(90, size)))[1][6 * 25 :]) == {fault}
+
+
+def test_the_microphone_stays_good_through_a_long_apnea(hear):
+    audible, fault = hear(heard(breaths(15), room(90), breaths(5)))
+    assert not fault[30 * 25 :].any()
+    assert not audible[60 * 25 : 150 * 25].any()
+    assert 0.5 < audible[150 * 25 :].mean() < 0.8
+
+
+def test_silence_is_not_trusted_for_ever(hear):
+    assert hear(heard(breaths(15), room(180)))[1][195 * 25 :].all()
+
+
+@pytest.mark.parametrize("size", [0, 10, 3000, 20_000, np.nan])
+def test_a_dead_or_drowned_microphone_never_reports_trusted_silence(hear, size):
+    audible, fault = hear(heard(breaths(15), room(60, size), breaths(15)))
+    assert np.logical_or(audible, fault)[62 * 25 : 120 * 25].all()
+    assert not fault[-5 * 25 :].any()
+
+
+def test_a_missing_level_here_and_there_is_bridged(hear):
+    levels = heard(breaths(25))
+    levels[::37] = np.nan
+    assert not hear(levels)[1][30 * 25 :].any()
