@@ -103,7 +103,8 @@ def attempt(path: Path, fs: float | None) -> str:
                     assert sum(map(len, sound.blocks())) == sound.length, "a wrong length"
             outcome = "read"
         except InputError as cause:
-            assert "\n" not in str(cause), "a message of several lines"
+            if "\n" in str(cause):
+                raise
             outcome = "refused"
     assert time.process_time() - began < SLOW_S, "slow"
     return outcome

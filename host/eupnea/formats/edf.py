@@ -200,7 +200,8 @@ def _counts(rows: NDArray[np.uint8], sample_bytes: int) -> NDArray[np.signedinte
     if sample_bytes == 2:
         return np.ascontiguousarray(rows).view("<i2").ravel()
     widened = np.pad(rows.reshape(-1, 3), ((0, 0), (1, 0)))
-    return widened.view("<i4").ravel() >> 8
+    counts: NDArray[np.int32] = widened.view("<i4").ravel()
+    return counts >> 8
 
 
 def _blocks(

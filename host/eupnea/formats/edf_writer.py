@@ -91,7 +91,7 @@ def gaps(recording: Recording, until_s: float = 0) -> Events:
         samples, at = _samples(role, recording), 0
         for block in samples.blocks():
             edges = np.flatnonzero(np.diff(~np.isfinite(block), prepend=False, append=False))
-            spans += map(tuple, ((at + edges) / samples.fs).reshape(-1, 2).tolist())
+            spans += [(a, b) for a, b in ((at + edges) / samples.fs).reshape(-1, 2).tolist()]
             at += len(block)
     if not spans:
         return Events()

@@ -204,6 +204,8 @@ def _header(name: str, lines: Sequence[str]) -> tuple[str, list[str], int]:
     for number, line in enumerate(lines[:_HEADER_LINES], 1):
         for delimiter in cells.DELIMITERS:
             row = cells.split(line.lstrip("# "), delimiter)
+            if len(row) > limits.MOST_CHANNELS:
+                continue
             if any(cells.number(cell) is not None for cell in row if not cells.is_missing(cell)):
                 continue
             found = _columns(row)

@@ -3,7 +3,7 @@
 from eupnea.errors import InputError
 
 LONGEST_S = 14 * 24 * 3600
-SLOWEST_HZ = 0.01
+SLOWEST_HZ = 0.5
 FASTEST_HZ = 384_000
 MOST_CHANNELS = 1024
 MOST_SAMPLES = 1 << 29  # Of one signal held in memory. Sound is streamed, and has no such limit.

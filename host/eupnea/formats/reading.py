@@ -13,6 +13,7 @@ import numpy as np
 from eupnea.errors import InputError, warn
 from eupnea.formats import limits, selection
 from eupnea.formats.edf_header import is_edf
+from eupnea.formats.log_file import MAGIC
 from eupnea.formats.source import Channel, Source, seconds_after
 from eupnea.methods import Method
 from eupnea.recording import ROLES, Floats, Recording, Signal, Sound
@@ -79,7 +80,7 @@ def format_of(path: Path) -> Literal["log", "edf", "audio", "text"]:
         return "edf"
     if _AUDIO.match(head):
         return "audio"
-    if suffix == ".eup":
+    if suffix == ".eup" or head.startswith(MAGIC):
         return "log"
     if suffix in (".edf", ".bdf"):
         return "edf"

@@ -6,7 +6,7 @@ import re
 from dataclasses import dataclass, field
 
 from eupnea.errors import InputError
-from eupnea.formats import cells
+from eupnea.formats import cells, limits
 from eupnea.formats.roles import OTHER, is_time, is_unit, role_of
 
 _SPACED_LABEL = re.compile(r"[(\[]\S*|\S+(?: [(\[][^\s)\]]*[)\]])?")  # "Time [s]" is one.
@@ -43,7 +43,9 @@ def read_header(name: str, above: list[str], delimiter: str, used: int, count: i
     header, best, misfit = Header(), -1, None
     for number, line in enumerate(above, 1):
         row = _cells(line, delimiter)
-        if not any(row) or stated_rate([line]) or line.lower().startswith("sep="):
+        if not any(row) or len(row) > limits.MOST_CHANNELS:
+            continue
+        if stated_rate([line]) or line.lower().startswith("sep="):
             continue
         known = sum(is_time(cell) or role_of(cell)[0] not in (None, OTHER) for cell in row)
         filled = [cell for cell in row if cell]

@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from dataclasses import dataclass
+from itertools import product
 
 from eupnea.errors import InputError
 from eupnea.formats import cells, limits
@@ -35,6 +36,9 @@ class Layout:
 def find_layout(name: str, lines: list[str]) -> Layout:
     filled = [line for line in lines if line.strip() and not cells.is_comment(line)]
     sample = filled[len(filled) // 3 :: max(1, len(filled) // _SAMPLE_LINES)]
+    for line, separator in product(sample, cells.DELIMITERS):
+        if len(line) > limits.MOST_CHANNELS:
+            limits.check_channels(name, cells.width(cells.split(line, separator)))
     delimiter = _delimiter(sample, filled)
     rows = [cells.split(line, delimiter) for line in sample]
     rows = [row for row in rows if any(_holds(cell) in ("number", "clock") for cell in row)]

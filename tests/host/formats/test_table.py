@@ -205,7 +205,7 @@ def test_thousands_separators_are_read_when_plain_and_refused_when_not(load):
         ("t_s,chest\n0,1\n0.001,2\n0.002,1\n0.003,2\n900000,1\n", "gaps of"),
         ("t_s,chest\n0,1\n1e-9,2\n2e-9,1\n", r"rate of 1e\+09 Hz"),
         ("1," * (limits.LONGEST_LINE // 2 + 1), "line of over"),
-        (("1," * 2000 + "\n") * 3, "2001 channels"),
+        (("1," * 2000 + "\n") * 3, "2000 channels"),
         (b"PK\x03\x04" + bytes(100), "save it as CSV"),
         (bytes(range(256)) * 4, "not EDF, audio, a table or a log"),
     ],
@@ -347,3 +347,15 @@ def test_a_damaged_table_is_read_or_refused_in_one_line(tmp_path_factory, edits)
     except InputError as cause:
         outcome = str(cause)
     assert "\n" not in outcome if isinstance(outcome, str) else outcome.roles
+
+
+@pytest.mark.parametrize("stray", ["0.00", "4000004.00"])
+def test_one_garbled_time_does_not_cost_the_night(load, stray):
+    with pytest.warns(InputWarning, match="out of order, first at line 102"):
+        assert_clean(load(instead_of_row(LINES[100].replace("4.00", stray, 1))))
+
+
+def test_a_rate_given_is_not_overruled_by_a_column_that_merely_climbs(tmp_path):
+    epochs = np.arange(len(TIMES)) // 60 + 1
+    path = table(tmp_path / "a.csv", "block,thorax,abdomen", epochs, THORAX, ABDOMEN)
+    assert_clean(read(path, fs=FS))

@@ -46,7 +46,7 @@ class Clock:
         if self.length == len(values) and not len(self.gaps):
             return values
         even = np.full(self.length, np.nan)
-        even[self.places] = values
+        even[self.places.astype(int, copy=False)] = values
         return even
 
 

@@ -1,0 +1,79 @@
+"""Turns a log into files that other programs open."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from eupnea.errors import InputError
+from eupnea.events import Events
+from eupnea.formats.edf_writer import write_edf
+from eupnea.formats.event_table import EventTable
+from eupnea.formats.log import Log
+from eupnea.formats.output import replacing
+from eupnea.formats.vocabulary import text_for
+from eupnea.recording import LEVEL_UNIT, Floats
+from eupnea_shared.units import TICK_HZ
+
+_BATCH_ROWS = 1 << 16
+
+
+def export_edf(log: Log, path: Path) -> None:
+    events = Events.join([board_events(log, text_for), log.notes])
+    write_edf(path, replace(log.recording(in_counts=True), annotations=events))
+
+
+def export_csv(log: Log, samples_path: Path, events_path: Path) -> None:
+    """Times in both files are true seconds from the first sample. A gap is an empty cell."""
+    recording = log.recording(in_counts=True)
+    columns = {role: signal.values for role, signal in recording.signals.items()}
+    if recording.sound:
+        columns[f"sound ({LEVEL_UNIT})"] = recording.sound.load().values
+    events = Events.join([board_events(log, str), log.notes, log.gaps])
+    rate = log.clock_rate
+    events = Events(events.onset * rate, events.duration * rate, events.kind, **events.measures)
+    time_form = "%.2f" if rate == 1 else "%.4f"
+
+    with replacing(samples_path) as samples_partial, replacing(events_path) as events_partial:
+        with samples_partial.open("w", encoding="utf-8", newline="") as file:
+            file.write(",".join(["time_s", *columns]) + "\n")
+            for first in range(0, log.ticks, _BATCH_ROWS):
+                ticks = np.arange(first, min(first + _BATCH_ROWS, log.ticks))
+                table = [ticks * rate / TICK_HZ, *(values[ticks] for values in columns.values())]
+                file.write(_rows(table, time_form))
+        with events_partial.open("w", encoding="utf-8", newline="") as file:
+            EventTable(file, list(events.measures)).write(samples_path.name, events)
+
+
+def export_wav(log: Log, path: Path) -> None:
+    from eupnea.formats.audio import write_wav
+
+    if not (sound := log.audio()):
+        raise InputError(
+            f"{log.path} holds no raw audio; `eupnea record --raw-audio` keeps it next time"
+        )
+    write_wav(path, replace(sound, fs=sound.fs / log.clock_rate))
+
+
+def board_events(log: Log, spell: Callable[[str], str]) -> Events:
+    """Every method's events. A kind that two methods share carries its method's name, but for
+    those of `score`: other programs count apneas by their plain names, and must count each once."""
+    parts = []
+    for method in log.methods:
+        found = log.events(method)
+        names = {
+            kind: f"{spell(kind)} ({method})"
+            if kind in ("breath", "apnea") and method != "score"
+            else spell(kind)
+            for kind in set(found.kind)
+        }
+        kinds = [names[kind] for kind in found.kind]
+        parts.append(Events(found.onset, found.duration, kinds, **found.measures))
+    return Events.join(parts)
+
+
+def _rows(columns: list[Floats], time_form: str) -> str:
+    row = time_form + ",%.0f" * (len(columns) - 1) + "\n"
+    values = (np.column_stack(columns) + 0.0).ravel().tolist()  # Adding zero turns -0 into 0.
+    return (row * len(columns[0]) % tuple(values)).replace("nan", "")

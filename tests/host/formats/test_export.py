@@ -1,0 +1,95 @@
+from dataclasses import replace
+from datetime import datetime
+
+import numpy as np
+import pytest
+import soundfile
+from numpy.testing import assert_allclose, assert_array_equal
+
+from eupnea.cli.replay import replay_to_log
+from eupnea.formats import log_file, read, read_labels
+from eupnea.formats.export import export_csv, export_edf
+from eupnea.formats.log import read_log
+from eupnea.frames import Block, Decoder
+from eupnea.recording import LEVEL_UNIT
+from eupnea.simulation import simulate
+from eupnea_shared import wire
+from eupnea_shared.units import MISSING
+from tests.host.formats.test_edf_writer import READERS
+
+START = datetime(2026, 3, 28, 23, 59, 30)
+ROLES = ("thorax", "abdomen", "sound")
+
+
+@pytest.fixture(scope="module")
+def log(tmp_path_factory):
+    """A minute through the firmware, with raw audio, less the frames of its 20th to 25th second."""
+    folder = tmp_path_factory.mktemp("export")
+    minute = replace(simulate(60, events_per_hour=0, sound_hz=2000), start=START)
+    replay_to_log(minute, folder / "whole.eup", None, raw_audio=True)
+    kept = (
+        frame.encode()
+        for frame in log_file.read_frames(folder / "whole.eup", Decoder())
+        if frame.kind != wire.DATA or not 500 <= Block.parse(frame.payload).tick < 625
+    )
+    (folder / "night.eup").write_bytes(log_file.HEADER + b"".join(kept))
+    return read_log(folder / "night.eup")
+
+
+@pytest.mark.parametrize("reader", READERS)
+def test_other_readers_get_the_logs_integers_and_every_event(log, tmp_path, command, reader):
+    status, _, said = command("export", log.path, "-o", tmp_path / "night.EDF")
+    assert (status, "raw audio" in said) == (0, True)
+    labels, samples, events = reader(tmp_path / "night.EDF")
+    assert labels == ["Resp chest", "Resp abdomen", "Sound"]
+    assert_allclose(samples, [log.counts(role) for role in ROLES], atol=1e-9)
+    for method, text in (("peaks", "Peak"), ("inflection", "Breath (inflection)")):
+        assert len(log.events(method)) > 5
+        assert_allclose(events.of_kind(text).end, log.events(method).end, atol=1e-5)
+    assert_allclose(events.of_kind("Gap").onset, log.gaps.onset)
+    assert len(events) == 1 + len(log.notes) + sum(len(log.events(m)) for m in log.methods)
+
+
+@pytest.mark.parametrize("form", ["edf", "csv"])
+def test_an_export_reads_back_with_its_gap_and_on_true_time(log, tmp_path, form):
+    slow, path = replace(log, clock_rate=1.0015), tmp_path / f"night.{form}"
+    labels = path if form == "edf" else tmp_path / "events.csv"
+    export_edf(slow, path) if form == "edf" else export_csv(slow, path, labels)
+    back = read(path)
+    for role, signal in {**back.signals, "sound": back.sound.load()}.items():
+        assert_array_equal(np.nan_to_num(signal.values, nan=MISSING), log.counts(role))
+        assert signal.seconds == pytest.approx(60.09, abs=0.005)
+    assert np.isnan(back.belt.values).sum() > 100
+    assert back.sound.unit == LEVEL_UNIT
+    assert back.start == (START if form == "edf" else None)
+    peaks = read_labels(labels, back.start, path).of_kind("peak")
+    assert_allclose(peaks.onset, log.events("peaks").onset * 1.0015, atol=1e-3)
+
+
+def test_raw_audio_is_exported_exactly(log, tmp_path, command):
+    assert command("export", log.path, "-o", tmp_path / "night.wav")[0] == 0
+    samples, fs = soundfile.read(tmp_path / "night.wav")
+    assert (fs, samples.any()) == (8000, True)
+    assert_array_equal(samples, np.nan_to_num(log.audio().load().values))
+
+
+def test_nothing_is_overwritten_without_force(log, tmp_path, command):
+    (tmp_path / "a.events.csv").write_text("mine")
+    status, _, said = command("export", log.path, "-o", tmp_path / "a.csv")
+    assert (status, "--force" in said) == (2, True)
+    assert [file.read_text() for file in tmp_path.iterdir()] == ["mine"]
+    assert command("export", log.path, "-o", tmp_path / "a.csv", "--force")[0] == 0
+    assert sorted(file.name for file in tmp_path.iterdir()) == ["a.csv", "a.events.csv"]
+
+
+def test_a_log_is_known_by_its_content_and_is_never_its_own_output(log, tmp_path, command):
+    misnamed = tmp_path / "night.edf"
+    misnamed.write_bytes(log.path.read_bytes())
+    status, _, said = command("export", misnamed, "-o", misnamed, "--force")
+    assert (status, "the log itself" in said) == (2, True)
+    assert read(misnamed).roles == ROLES
+
+
+def test_an_unknown_kind_of_output_is_refused(log, tmp_path, command):
+    status, _, said = command("export", log.path, "-o", tmp_path / "a.xlsx")
+    assert (status, ".edf, .csv or .wav" in said) == (2, True)
