@@ -51,7 +51,7 @@ class Cycles:
             self._decide()
         base = points[newest + _TOTAL]
         self._newest = newest = (newest + _ROW) % _RING
-        best, link = -base, 0
+        best, link = min(-base, 0), 0
         for back in range(_ROW, _ROW * self._known + 1, _ROW):
             at = (newest - back) % _RING
             points[at + _TOTAL] = max(points[at + _TOTAL] - base, -9999)

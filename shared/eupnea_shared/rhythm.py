@@ -74,7 +74,7 @@ class Rhythm:
         r, peaks = self._scratch_r, self._scratch_peaks
         end = 0
         lowest = dip = 1024
-        for lag in range(2, min(_LONGEST, self._spans << 4) + 1):
+        for lag in range(2, min(_LONGEST, self._spans << 3) + 1):  # Four cycles make a rhythm.
             value = r[lag]
             if value < dip:
                 dip = value

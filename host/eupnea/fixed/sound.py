@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable, Iterator
 from fractions import Fraction
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -88,7 +89,7 @@ def _ticks(sound: Sound) -> Iterator[_Ticks]:
         gaps = np.isnan(rows)
         counts = np.clip(np.round(np.where(gaps, 0, rows) * scale), -32768, 32767)
         if len(rows):
-            yield counts.astype(np.int16), gaps.any(axis=1)
+            yield counts.astype(np.int16), gaps.max(axis=1)
 
 
 def _resampled(sound: Sound) -> Iterator[Floats]:
@@ -101,7 +102,8 @@ def _resampled(sound: Sound) -> Iterator[Floats]:
     from scipy.signal import firwin, resample_poly
 
     slower = max(up, down)
-    taps = firwin(2 * _FILTER_REACH * slower + 1, 1 / slower, window=("kaiser", 8.0))
+    # SciPy's type stubs leave out that a window may be given as taps.
+    taps: Any = firwin(2 * _FILTER_REACH * slower + 1, 1 / slower, window=("kaiser", 8.0))
     margin = down * -(-_FILTER_REACH * slower // (up * down))  # Input samples, in whole periods.
 
     def convert(values: Floats) -> Floats:

@@ -141,7 +141,8 @@ def adjust(maxima: Indices, tcw: Floats, window: Indices) -> Indices:
 def end_of_silence(points: Indices, audible: NDArray[np.bool_]) -> Indices:
     """A silent minimum is flat, and the breath starts at its end. A sound is heard a frame late."""
     sounds = np.append(np.flatnonzero(audible), len(audible))
-    return np.maximum(points, sounds[np.searchsorted(sounds, points)] - 2)
+    moved: Indices = np.maximum(points, sounds[np.searchsorted(sounds, points)] - 2)
+    return moved
 
 
 def cycle_points(points: Indices, heights: Floats, cycles: Indices) -> Indices:
@@ -212,7 +213,8 @@ def measure(
 
     onset, next_onset = (points + 0.5) / FRAME_HZ, (following + 0.5) / FRAME_HZ
     length = np.minimum(length, following - points - 0.5 * is_last)
-    rate = minute_rate(points, points + np.where(is_last, cycle, length))
+    whole: Floats = np.where(is_last, cycle, length)
+    rate = minute_rate(points, whole + points)
     breaths = Events(onset, length / FRAME_HZ, "breath", confidence=strength, rate=rate)
     pause_s = next_onset - breaths.end
     apneas = Events(breaths.end, pause_s, "apnea", pause=pause_s, rate=rate_after)

@@ -6,7 +6,6 @@ same scale where inhale and exhale are hard to tell apart.
 
 import math
 from dataclasses import dataclass
-from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -50,7 +49,10 @@ def follow(waveforms: list[Floats], idle: NDArray[np.int_]) -> Rhythm:
     """`idle` counts, at the end of each span, the spans in a row that held no audible sound."""
     total, spans, age, now = np.zeros(_LAGS), 0, 0, _Estimate()
     rows = []
-    for at, products in enumerate(reduce(np.add, map(lagged_products, waveforms))):
+    table = lagged_products(waveforms[0])
+    for waveform in waveforms[1:]:
+        table += lagged_products(waveform)
+    for at, products in enumerate(table):
         if idle[at] > _FORGET_SPANS:
             total, spans, now = np.zeros(_LAGS), 0, _Estimate()
         elif at == 0 or not idle[at - 1]:  # A pause neither teaches nor erases.
@@ -83,7 +85,7 @@ def estimate(total: Floats, spans: int, before: int, is_new: bool) -> _Estimate:
     frames = spans * SPAN
     unbiased = total / total[0] / np.maximum(1 - np.arange(_LAGS) / frames, 0.5)
     r = [1.0, *np.convolve(unbiased, (0.25, 0.5, 0.25), "valid").tolist()]
-    heights = find_peaks(r, min(_LONGEST, frames // 2))
+    heights = find_peaks(r, min(_LONGEST, frames // 4))  # Four cycles make a rhythm.
     tallest = max((h for lag, h in heights.items() if lag >= _SHORTEST), default=0.0)
     if tallest <= 0:
         return _Estimate()
