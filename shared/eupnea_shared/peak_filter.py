@@ -52,10 +52,10 @@ class PeakFilter:
         self._corner_rise_q8 = _CORNER_STEP * 256 * parameters["highpass_percentile"] // 100_000
         self._samples = array("H", bytes(512))
         self._waves = array("B", b"\x80" * 256)
-        self._at = self._best_power = self._wander = self._wander_slope = 0
+        self._at = self._offset = self._best_power = self._wander = self._wander_slope = 0
         self._countdown = _STEP_TICKS
         self._best_bin = self._lowest_bin
-        self._corner_q8 = self._highest_bin << 8
+        self._corner_q8 = self._lowest_bin << 8
         self._smooth_half = self._wander_half = 1  # The half widths of both triangles.
         self.period_ticks = 250
         self.raw = self.smooth = self.wave = 0
@@ -71,9 +71,12 @@ class PeakFilter:
         at = self._at = (self._at + 1) & 255
         samples = self._samples
         samples[at] = sample + 32768
+        half = self._wander_half
+        if half == 1:  # Before the first tuning, the channel's baseline has not settled.
+            self._offset += (wave - self._offset) >> 4
+            wave = (wave - self._offset) >> 1
         self._waves[at] = (wave >> 7) + 128
         middle = at - DELAY_TICKS  # A negative index goes round the ring.
-        half = self._wander_half
         # The wide triangle's sum, which is below 2**30, is carried by its second difference.
         before = middle - 1
         self._wander_slope += samples[before + half] - 2 * samples[before] + samples[before - half]

@@ -38,7 +38,7 @@ class Quality:
         self._is_belt = int(is_belt)
         # Each scale's share of the bends, over about 8 s. Together they make about 2**14.
         self._share1 = self._share5 = self._share25 = self._share75 = 0
-        self._slowness1 = self._slowness2 = 0  # bend25 less bend5, one and two seconds ago.
+        self._slowness1 = self._slowness2 = 0  # Slow less fast bends, one and two seconds ago.
         self._slow_q12 = 2048  # The part of the time that breaths are slower than a heartbeat.
         self._jerk_q4 = 0  # The upper quartile of bend5.
         self._grain_q4 = 0  # The mean of bend1: the sensor's own noise.
@@ -62,7 +62,8 @@ class Quality:
         self.paused = self.paused << 1 & _HISTORY
         self.late_s = 1
         self._share_out()
-        slowness = texture.bend25 - texture.bend5
+        # Fast bends count half when they are too small to account for the swing.
+        slowness = texture.bend25 - (texture.bend5 >> int(25 * texture.swing > 7 * texture.bend5))
         slow = slowness + self._slowness1 + self._slowness2 > 0
         self._slowness2 = self._slowness1
         self._slowness1 = slowness

@@ -127,6 +127,13 @@ def test_ripple_in_a_central_apnea_is_not_breathing(find, rate_bpm, swing, end_s
     assert find(belt).onset == near(outside(peak_times(220, rate_bpm), 60, end_s))
 
 
+@pytest.mark.parametrize("rate_bpm", [6, 60, 160])
+def test_only_30_s_are_lost_when_breaths_fall_to_a_fifth_and_ripple_does_not(find, rate_bpm):
+    belt = breaths(160, rate_bpm) * np.where(clock(160) >= 60, 0.2, 1) + ripple(160, 0.04)
+    found = outside(find(belt + hiss(160, 0.01)).onset, 58.6, 90)
+    assert found[found < 159] == near(outside(peak_times(159, rate_bpm), 58.6, 90))
+
+
 def test_a_belt_that_comes_off_has_no_peaks_until_it_is_back(find):
     found = find(breaths(520) * ~during(520, 60, 460) + hiss(520, 0.01)).onset
     assert outside(found, 460, 470) == near(outside(peak_times(520), 60, 470))

@@ -8,7 +8,7 @@ WINDOW_TICKS = 250
 def sine_table() -> bytes:
     """A period of the window and a quarter more, for the cosine: 127 high, around 128."""
     wave = 127 * np.sin(2 * np.pi * np.arange(WINDOW_TICKS * 5 // 4) / WINDOW_TICKS)
-    return (128 + np.round(wave)).astype(np.uint8).tobytes()
+    return bytes(128 + round(value) for value in wave.tolist())
 
 
 if __name__ == "__main__":

@@ -148,7 +148,9 @@ class _Judge:
         self.abruptness = (middle / np.where(5 * middle > 2 * slow, 5, 20)).tolist()
         self.hiss = (fine * (middle < fine)).tolist()
         self.still_s = looks.still_s.tolist()
-        self.slow = (texture.remembered(slow - middle, np.ones(3)) > 0).tolist()
+        # Fast bends count half when they are too small to account for the swing.
+        fast = np.where(looks.swing > 7 * middle, middle / 2, middle)
+        self.slow = (texture.remembered(slow - fast, np.ones(3)) > 0).tolist()
         # One second alone can look like a breath, whatever the shares hold from before.
         smooth = slow > 10 * fine
         self.rhythm = (texture.has_rhythm(share, clearly=False) | smooth).tolist()

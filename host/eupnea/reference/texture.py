@@ -10,7 +10,7 @@ from eupnea.recording import Floats
 RATE = 25  # Samples a second.
 SWING_S = 5  # Half of the slowest breath.
 EARLY_S = 6
-SHARE_MEMORY = (7 / 8) ** np.arange(48)  # Weights of the latest seconds.
+SHARE_MEMORY: Floats = np.power(7 / 8, np.arange(48.0))  # Weights of the latest seconds.
 
 Flags = NDArray[np.bool_]
 
@@ -46,7 +46,8 @@ def swing(values: Floats) -> Floats:
     low = np.pad(np.minimum.reduceat(values, starts), (SWING_S - 1, 0))
     windows = [slice(lag, lag + len(starts)) for lag in range(SWING_S)]
     highest: Floats = np.max([high[window] for window in windows], axis=0)
-    return highest - np.min([low[window] for window in windows], axis=0)
+    lowest: Floats = np.min([low[window] for window in windows], axis=0)
+    return highest - lowest
 
 
 def bends(values: Floats, slopes: Floats) -> Floats:
@@ -56,7 +57,7 @@ def bends(values: Floats, slopes: Floats) -> Floats:
     far more at one.
     """
     rows = [np.abs(np.diff(slopes, prepend=0.0)).reshape(-1, RATE).mean(axis=1)]
-    fifths = sum(values[at::5] for at in range(5)) / 5
+    fifths = values.reshape(-1, 5) @ np.full(5, 0.2)
     for span in (1, 5, 15):
         kernel = np.repeat([1.0, -2.0, 1.0], span) / span
         bend = np.convolve(fifths, kernel)[: len(values) // 5]
@@ -89,7 +90,8 @@ def has_fast_rhythm(share: Floats, clearly: bool) -> Flags:
     steep, hump = _limit(share, clearly, 1.9, 2.4, 3.1), _limit(share, clearly, 1.75, 2.75, 4.25)
     humped: Flags = (middle > fine) & (middle**2 > hump * slow * fine)
     humped[:SWING_S] = False  # The long scales have not filled yet.
-    return humped | (middle > steep * fine)
+    rises: Flags = middle > steep * fine
+    return humped | rises
 
 
 def has_rhythm(share: Floats, clearly: bool) -> Flags:
@@ -102,8 +104,10 @@ def has_rhythm(share: Floats, clearly: bool) -> Flags:
     )
     humped: Flags = (2 * slow > fine) & (slow > (2.4 if clearly else 1.9) * slowest)
     humped[: 2 * SWING_S] = False
-    rises = (slow * fine > knee * middle**2) | (slow > steep * fine) | (slowest > slowest_bar)
-    return has_fast_rhythm(share, clearly) | humped | np.asarray(rises, bool)
+    rises: Flags = (
+        (slow * fine > knee * middle**2) | (slow > steep * fine) | (slowest > slowest_bar)
+    )
+    return has_fast_rhythm(share, clearly) | humped | rises
 
 
 def clipped_share(values: Floats, size: Floats) -> Floats:

@@ -33,7 +33,7 @@ def triangle_sum(ring: ptr16, middle: int, half: int) -> int:
 
     Entries are unsigned and `half` is at most 125, so the sum is below 2**30.
     """
-    box = ring[middle & 255]
+    box = int(ring[middle & 255])
     triangle = box
     away = 1
     while away < half:
