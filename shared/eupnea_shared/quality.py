@@ -82,7 +82,7 @@ class Quality:
         fault = self._dead
         if fault:
             self._hold_s = self._movement_s = self._clipped_q4 = 0
-            if texture.still_ticks >= 25 * SWING_S:
+            if texture.still_ticks >= 25 * min(self._age_s, _LONGEST_STILL_S):
                 fault = faults.FLAT
         elif self._is_belt:
             fault = self._movement()

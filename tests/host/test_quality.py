@@ -95,7 +95,7 @@ def test_a_channel_without_breathing_is_bad_from_its_first_sample(judge, values,
         (hiss(300), 240, Fault.OFF),
         (0.0, 120, Fault.FLAT),
         (hiss(300, 0.5), 120, Fault.NOISE),
-        (9.0, 120, Fault.CLIPPED),
+        (9.0, 80, Fault.CLIPPED),
     ],
     ids=["off", "flat", "hiss", "rail"],
 )
@@ -103,7 +103,7 @@ def test_a_lost_belt_is_bad_from_where_it_began_until_it_is_back(judge, instead,
     found = judge(np.where(during(300, 60, end_s), instead, breaths(300) + hiss(300)))
     assert span_s(found) == pytest.approx([60, end_s + 3], abs=5)
     assert found[63 * FS : end_s * FS].all()
-    assert found[80 * FS] in (fault, Fault.FLAT if fault == Fault.CLIPPED else fault)
+    assert found[75 * FS] == fault
 
 
 def test_breathing_at_a_thirtieth_is_taken_up_again(judge):

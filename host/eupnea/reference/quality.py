@@ -96,16 +96,20 @@ def survey(signal: Signal, is_belt: bool = True) -> Survey:
     seconds = len(values) // RATE
     # Two more entries: one for the last part of a second, which is like the one before, and one
     # for every gap.
-    fault, size, usual = np.zeros(seconds + 2, np.uint8), *np.zeros((2, seconds + 2))
+    fault, size, usual = (
+        np.zeros(seconds + 2, np.uint8),
+        np.zeros(seconds + 2),
+        np.zeros(seconds + 2),
+    )
     barred, paused = np.ones(seconds + 2, bool), np.zeros(seconds + 2, bool)
     if seconds:
         values = values[: seconds * RATE]
         judge = _Judge(texture.describe(values), resolution, is_belt)
         judge.run()
-        found = judge.fault, judge.barred, judge.paused(), judge.sizes, judge.usuals
-        for column, judged in zip((fault, barred, paused, size, usual), found, strict=True):
-            column[:seconds] = judged
-            column[seconds] = column[seconds - 1]
+        latest = np.minimum(np.arange(seconds + 1), seconds - 1)
+        fault[:-1], barred[:-1] = judge.fault[latest], judge.barred[latest]
+        size[:-1], usual[:-1] = np.take(judge.sizes, latest), np.take(judge.usuals, latest)
+        paused[:-1] = judge.paused()[latest]
         if is_belt:
             fault[:seconds][_clipped(values, size[:seconds]) & ~barred[:seconds]] = Fault.CLIPPED
     fault[-1] = Fault.GAP
@@ -233,14 +237,14 @@ class _Judge:
         else:
             return
         self.learnt_s = self.hold_s = self.movement_s = 0
-        self.mark(now, late_s, Fault.FLAT if self.still_s[now] >= SWING_S else self.dead)
+        self.mark(now, late_s, Fault.FLAT if self.still_s[now] >= LONGEST_STILL_S else self.dead)
 
     def sensor_hisses(self) -> bool:
         """It has noise of its own, which no pause would silence."""
         return self.usual_grain > max(2 * self.resolution, self.usual_jerk / 16)
 
     def mark_dead(self, now: int) -> None:
-        flat = self.still_s[now] >= min(SWING_S, now + 1)
+        flat = self.still_s[now] >= min(LONGEST_STILL_S, now + 1)
         self.fault[now], self.barred[now] = Fault.FLAT if flat else self.dead, True
 
     def moves(self, now: int) -> bool:
