@@ -33,6 +33,7 @@ _FLAGS |= {"0": False, "n": False, "false": False, "no": False}
 _FILLERS = {"event", "time", "of", "in", "trial"}
 _MINUTE_S = 60
 _HEADER_LINES = 100
+_LONGEST_HEADER = 4000  # Characters.
 
 
 @dataclass(frozen=True)
@@ -203,9 +204,7 @@ def _header(name: str, lines: Sequence[str]) -> tuple[str, list[str], int]:
     best: tuple[int, str, list[str], int] | None = None
     for number, line in enumerate(lines[:_HEADER_LINES], 1):
         for delimiter in cells.DELIMITERS:
-            row = cells.split(line.lstrip("# "), delimiter)
-            if len(row) > limits.MOST_CHANNELS:
-                continue
+            row = cells.split(line[:_LONGEST_HEADER].lstrip("# "), delimiter)
             if any(cells.number(cell) is not None for cell in row if not cells.is_missing(cell)):
                 continue
             found = _columns(row)

@@ -62,7 +62,7 @@ _SECONDS_IN = {
 
 def words(label: str) -> list[str]:
     """`RIP.Thrx`, `ChestBelt` and `flow_1` have two words each."""
-    spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])|(?<=[A-Z]{2})(?=[A-Z][a-z]{2})", " ", label)
+    spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])|(?<=[A-Z]{2})(?=[A-Z][a-z]{2})", " ", label[:200])
     found = re.findall(r"[^\W_]+", spaced.casefold())
     return [word if word in _NOT_OURS else word.rstrip("0123456789") or word for word in found]
 

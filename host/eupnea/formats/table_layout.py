@@ -3,7 +3,7 @@
 import re
 from collections import Counter
 from dataclasses import dataclass
-from itertools import product
+from itertools import pairwise, product
 
 from eupnea.errors import InputError
 from eupnea.formats import cells, limits
@@ -57,6 +57,8 @@ def find_layout(name: str, lines: list[str]) -> Layout:
     if header.labels:  # Under a header, a damaged first row is still a row.
         below = range(header.lines, first)
         first = next((n for n in below if _is_damaged_row(lines[n], delimiter, used)), first)
+        if count == 1 and len(below) > 1 and not "".join(lines[header.lines : first]).strip():
+            first = header.lines  # Empty cells.
 
     spread = range(first, len(lines), max(1, len(lines) // _MARK_LINES))
     body = {
@@ -71,7 +73,7 @@ def find_layout(name: str, lines: list[str]) -> Layout:
         unit = unit.strip("()[]") or without_unit(label)[1]
         columns.append(Column(label, unit, sensor, kind or "number", *_mark(body, n, delimiter)))
     spacing = [bool(line.strip()) for line in lines[first : first + 40]]
-    double_spaced = len(spacing) > 3 and not any(spacing[1::2])
+    double_spaced = len(spacing) > 3 and all(spacing[:3:2]) and not any(spacing[1::2])
     return Layout(delimiter, first, columns, stated_rate(lines[:first]), double_spaced)
 
 
@@ -119,6 +121,10 @@ def _are_decimal_commas(sample: list[str], filled: list[str]) -> bool:
     """Whether lines like 12,5 are one column: under a one-word header, or written like 12,05."""
     if not all(re.fullmatch(r"[+-]?\d+(,\d+([eE][+-]?\d+)?)?", line.strip()) for line in sample):
         return False
+    if len(sample) > 5 and all(
+        float(a.split(",")[0]) < float(b.split(",")[0]) for a, b in pairwise(sample)
+    ):
+        return False  # A column of times.
     headers = [line for line in filled[:20] if _holds(line.strip()) == "text"]
     if headers and "," in headers[-1]:
         return False

@@ -359,3 +359,14 @@ def test_a_rate_given_is_not_overruled_by_a_column_that_merely_climbs(tmp_path):
     epochs = np.arange(len(TIMES)) // 60 + 1
     path = table(tmp_path / "a.csv", "block,thorax,abdomen", epochs, THORAX, ABDOMEN)
     assert_clean(read(path, fs=FS))
+
+
+def test_empty_lines_straight_under_a_lone_header_keep_the_clock(load):
+    with pytest.warns(InputWarning, match="50 empty line"):
+        values = load("thorax\n" + "\n" * 50 + "1\n2\n", fs=FS).belt.values
+    assert_array_equal(values, [np.nan] * 50 + [1, 2])
+
+
+def test_two_columns_of_whole_numbers_under_a_title_are_not_decimal_commas(load):
+    rows = "".join(f"{n * 40},{500 + n % 9}\n" for n in range(50))
+    assert load("Chest belt\n" + rows, fs=FS).belt.values[:3].tolist() == [500, 501, 502]
