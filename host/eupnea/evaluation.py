@@ -205,9 +205,9 @@ def _holding_one(breaths: Events, peaks: Floats) -> Pairs:
 
 def _within(labels: Events, seconds: float) -> Events:
     inside = (labels.onset < seconds) & (labels.end >= 0)
-    if not inside.all():
+    if outside := len(labels.select(~inside).of_kind(*BREATHS, *PAUSES, UNNAMED)):
         warn(
-            f"{np.sum(~inside)} of {len(labels)} labels lie outside the {seconds:.0f} s of signal "
+            f"{outside} of {len(labels)} labels lie outside the {seconds:.0f} s of signal "
             "and were left out; label times must be seconds from the first sample"
         )
     return labels.select(inside)

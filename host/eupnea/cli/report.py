@@ -58,7 +58,9 @@ def report(
         read = {file for file, _ in results}
         unread = [Path(file).name for file in files if file not in read]
         write_trend([row for _, row in results], unread, output)
-    failed = [(file, row) for file, row in results if row.verdict.outcome == "failed"]
+    failed = [
+        (file, row) for file, row in results if row.verdict.outcome in ("failed", "unconfirmed")
+    ]
     for file, row in failed:
         console.warning(f"{file}: {row.verdict.sentence}")
     console.note(f"wrote {output}; open it in a web browser")

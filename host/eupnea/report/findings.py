@@ -19,7 +19,7 @@ _LONGEST_CYCLE_S = 20  # From one breath to the next; a longer wait is a pause, 
 
 @dataclass(frozen=True)
 class Verdict:
-    outcome: Literal["passed", "failed", "unchecked"]
+    outcome: Literal["passed", "failed", "unconfirmed", "unchecked"]
     sentence: str
 
 

@@ -1,6 +1,5 @@
 """Findings from a log: what the board found, whether that holds, and how the board fared."""
 
-from eupnea.board.compiler import detector_digest
 from eupnea.errors import InputError
 from eupnea.fixed.adc import roles_in
 from eupnea.formats.log import Log
@@ -17,9 +16,6 @@ _SKIPPED = Verdict("unchecked", "Verification was skipped, so these are the boar
 def log_findings(log: Log, verification: Verification | None) -> Findings:
     if not log.ticks:
         raise InputError(f"{log.path} holds no samples, so there is nothing to report")
-    verdict = _SKIPPED
-    if verification:
-        verdict = Verdict("passed" if verification.passed else "failed", verification.verdict)
     return Findings(
         log.path.name,
         log.start,
@@ -27,14 +23,22 @@ def log_findings(log: Log, verification: Verification | None) -> Findings:
         tuple(log.scales),
         {name: log.events(name) for name in log.methods},
         log.gaps,
-        verdict,
+        _verdict(verification) if verification else _SKIPPED,
         from_board=True,
         comparisons=verification.comparisons if verification else {},
         health=_health(log, verification),
         settings=_settings(log),
-        parameters=_parameters(log),
+        parameters={name: _listed(p) for name, p in log.description.settings.parameters.items()},
         notices=tuple(log.notices),
     )
+
+
+def _verdict(verification: Verification) -> Verdict:
+    if verification.passed:
+        return Verdict("passed", verification.verdict)
+    # After an upgrade an old log cannot be replayed exactly, which says nothing against the board.
+    is_merely_old = not verification.same_code and not verification.disagreeing
+    return Verdict("unconfirmed" if is_merely_old else "failed", verification.verdict)
 
 
 def _health(log: Log, verification: Verification | None) -> dict[str, str]:
@@ -98,7 +102,7 @@ def _settings(log: Log) -> dict[str, str]:
         "Detector code": board.text("digest"),
     }
     for name in board.settings.methods:
-        defaults = _defaults(name)
+        defaults = {key: row[0] for key, row in method_module(name).PARAMETERS.items()}
         given = board.settings.parameters.get(name, {})
         changed = {key: value for key, value in given.items() if value != defaults.get(key)}
         if changed:
@@ -106,21 +110,6 @@ def _settings(log: Log) -> dict[str, str]:
     if any(vars(s.description.settings) != vars(board.settings) for s in log.segments):
         facts["Later"] = "the settings changed when the board restarted; these are the first"
     return facts
-
-
-def _parameters(log: Log) -> dict[str, str]:
-    """A log holds only the changes, so other detector code may have had other defaults."""
-    settings = log.description.settings
-    if log.description.text("digest") != detector_digest():
-        return {}
-    return {
-        name: _listed(_defaults(name) | settings.parameters.get(name, {}))
-        for name in settings.methods
-    }
-
-
-def _defaults(method: str) -> dict[str, int]:
-    return {key: row[0] for key, row in method_module(method).PARAMETERS.items()}
 
 
 def _listed(thousandths: dict[str, int]) -> str:

@@ -17,6 +17,8 @@ from eupnea.report.wording import ANNOTATIONS, LOOKS, Look, look_of_annotation
 from eupnea_shared import faults
 
 _SCRIPTS = ("clock", "samples", "events", "rows", "timeline", "waveforms", "gestures", "night")
+# Inflection reads the sum of the belts, so it marks no breaths in an obstructed effort.
+_MARKED_FIRST = ("inflection", *RATE_METHODS)
 _PLOT_SCRIPTS = ("plotting", "bland_altman")
 
 
@@ -55,7 +57,7 @@ def write_night(findings: Findings, recording: Recording, output: Path) -> None:
     values = {
         "night": findings,
         "usual_rates": np.percentile(known, (5, 95)).tolist() if len(known) > 4 else None,
-        "marked": next((name for name in RATE_METHODS if name in methods), ""),
+        "marked": next((name for name in _MARKED_FIRST if name in methods), ""),
         "methods": METHODS,
         "charts": charts,
     }

@@ -63,6 +63,7 @@ def write_trend(rows: Sequence[Row], unread: Sequence[str], output: Path) -> Non
     data = {
         "names": [row.name for row in rows],
         "labels": days if all(days) and len(set(days)) > 1 else [row.name for row in rows],
+        "indices": [row.rei for row in rows],
         "rates": [row.rate for row in rows],
         "kinds": [
             {**LOOKS[kind]._asdict(), "per_hour": [row.per_hour(kind) for row in rows]}

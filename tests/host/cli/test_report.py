@@ -103,3 +103,10 @@ def test_a_failed_verification_is_on_the_page_and_in_the_exit_status(
     assert status == 1
     assert "differs from an exact replay" in err
     assert page_text().count("Failed") == nights
+
+
+def test_a_log_from_older_code_is_neither_passed_nor_blamed(command, log, monkeypatch):
+    old = replace(verify(log), mismatch=Mismatch(12.0, "an event differs"), same_code=False)
+    monkeypatch.setattr("eupnea.report.verify", lambda log: old)
+    assert command("report", log, "-o", "out.html")[0] == 1
+    assert "Not confirmed The log came from other detector code" in page_text()

@@ -138,6 +138,7 @@ def test_a_trend_has_a_row_for_each_night_in_order_of_date(visit, tmp_path):
     indices = page.locator("#nights td.strong")
     assert indices.all_inner_texts() == ["3.6", "0.0", "\N{EN DASH}"]
     assert "Failed" in page.locator("#nights tbody tr").nth(1).inner_text()
+    expect(page.locator("#trend .annotation")).to_have_text(["no index"], timeout=60_000)
     page.locator("#trend .bars .point").first.hover(force=True)
     expect(page.locator("#trend .hovertext")).to_contain_text(MARKUP)
     assert page.locator("img, a").count() == 0

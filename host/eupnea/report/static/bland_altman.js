@@ -18,11 +18,13 @@ function drawBlandAltman(target, chart, onPoint) {
     marker: { color: ACCENT, size: 5, opacity: chart.x.length > 300 ? 0.35 : 0.7 },
     hovertemplate: "%{y:.3~g} at %{x:.3~g}<extra></extra>",
   };
+  const [low, high] = [Math.min(chart.lower, ...chart.y), Math.max(chart.upper, ...chart.y)];
+  const margin = 0.08 * (high - low) || 1;
   plot(target, [points], {
     margin: { l: 56, r: 6, t: 6, b: 38 },
     hovermode: "closest",
     xaxis: axis(chart.x_title),
-    yaxis: axis(chart.y_title),
+    yaxis: axis(chart.y_title, { range: [low - margin, high + margin] }),
     shapes: [level(chart.bias, "solid"), level(chart.lower, "dash"), level(chart.upper, "dash")],
   });
   if (onPoint) target.on("plotly_click", (click) => onPoint(chart.at[click.points[0].pointIndex]));

@@ -96,7 +96,8 @@ class NightPage {
     const span = least ?? (this.view.span < 900 ? this.view.span : EVENT_VIEW_S);
     this.chosen = event;
     this.list.mark(event);
-    this.view.centre((event.onset + event.end) / 2, Math.max(span, 1.6 * (event.end - event.onset)));
+    const length = event.end - event.onset;
+    this.view.centre(event.onset + length / 2, Math.max(span, 1.6 * length));
   }
 
   jumpTo(event, least) {

@@ -60,8 +60,8 @@ class Timeline {
     const { at, per_minute: rates } = DATA.rate;
     const rate = rates[Math.floor(t / (2 * at[0]))];
     const event = this.eventAt(t);
-    const words = [clockText(t, this.pixelS * 5), rate && `${rate} a minute`, event && describe(event)];
-    return words.filter(Boolean);
+    const time = clockText(t, this.pixelS * 5);
+    return [time, rate && `${rate} a minute`, event && describe(event)].filter(Boolean);
   }
 
   /** Frame the part of the night that the waveforms show. */

@@ -33,15 +33,20 @@ function drawTrend(target) {
   const every = Math.ceil((x.length * 90) / target.clientWidth);
   const tickvals = x.filter((i) => i % every === 0);
   const ticktext = tickvals.map((i) => plain(shortened(DATA.labels[i], 14)));
+  const known = DATA.rates.filter((value) => value !== null);
+  const rates = known.length ? [Math.min(...known) - 2, Math.max(...known) + 2] : [10, 20];
+  // A night without an index must not look like a night without events.
+  const unknown = { y: 0, yanchor: "bottom", text: "no index", textangle: -90, showarrow: false };
   const range = [-0.5, x.length - 0.5];
   plot(target, [...bars, rate], {
     margin: { l: 48, r: 6, t: 6, b: 24 },
+    annotations: x.filter((i) => DATA.indices[i] === null).map((i) => ({ ...unknown, x: i })),
     barmode: "stack",
     showlegend: true,
     legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom", traceorder: "normal" },
     xaxis: axis("", { range, tickvals, ticktext, anchor: "y2", showgrid: false }),
     yaxis: axis("Events an hour", { domain: [0.32, 1], rangemode: "nonnegative" }),
-    yaxis2: axis("Rate", { domain: [0, 0.24], nticks: 4 }),
+    yaxis2: axis("Rate", { domain: [0, 0.24], range: rates, nticks: 4 }),
   });
 }
 
