@@ -17,7 +17,7 @@ from eupnea.report.wording import ANNOTATIONS, LOOKS, Look, look_of_annotation
 from eupnea_shared import faults
 
 _SCRIPTS = ("clock", "samples", "events", "rows", "timeline", "waveforms", "gestures", "night")
-# Inflection reads the sum of the belts, so it marks no breaths in an obstructed effort.
+# Inflection reads the sum of the belts, in which obstructed efforts mostly cancel.
 _MARKED_FIRST = ("inflection", *RATE_METHODS)
 _PLOT_SCRIPTS = ("plotting", "bland_altman")
 
