@@ -169,7 +169,7 @@ def test_the_board_reports_a_breath_within_three_more_once_it_knows_the_scale():
     events = on_board(heard(breaths(40))).events
     emitted, _, start, length, _ = events[events[:, 1] == kinds.SOUND_BREATH].T
     assert emitted[0] < 60 * 25
-    assert (emitted - start - length)[10:].max() < 12 * 25
+    assert (emitted - start - length)[start + length > emitted[0]].max() < 12 * 25
 
 
 def test_the_board_goes_on_when_its_frame_numbers_wrap():
