@@ -1,6 +1,7 @@
 """Runs one job on many files: on every core, or on a Dask cluster."""
 
 import os
+import threading
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
@@ -10,6 +11,9 @@ from typing import Generic, TypeVar
 from eupnea.errors import InputError, InputWarning
 
 T = TypeVar("T")
+
+# A Dask worker has several threads, and warnings and the working folder belong to the process.
+_ONE_AT_A_TIME = threading.Lock()
 
 
 @dataclass(frozen=True)
@@ -85,6 +89,7 @@ def _on_cluster(
 
 def _in_folder(folder: str, attempt: Callable[[str], Outcome[T]], file: str) -> Outcome[T]:
     """Workers share the file system but not the working folder, which relative names need."""
-    if os.path.isdir(folder):
-        os.chdir(folder)
-    return attempt(file)
+    with _ONE_AT_A_TIME:
+        if os.path.isdir(folder):
+            os.chdir(folder)
+        return attempt(file)

@@ -47,7 +47,7 @@ def cluster():
     """A scheduler on loopback, and a worker in a process of its own."""
     with LocalCluster(
         n_workers=1,
-        threads_per_worker=1,
+        threads_per_worker=2,
         host="127.0.0.1",
         dashboard_address="127.0.0.1:0",
         worker_dashboard_address="127.0.0.1:0",
