@@ -8,6 +8,7 @@ import numpy as np
 
 from eupnea.errors import InputError, warn
 from eupnea.formats import cells, limits
+from eupnea.formats.decimals import plain_decimals
 from eupnea.formats.table_layout import Layout
 from eupnea.recording import Floats
 
@@ -41,10 +42,9 @@ class Rows:
     def read(self, chunks: Iterable[str]) -> list[Floats]:
         parts, count = [np.empty((0, len(self.wanted)))], 0
         for text, first_line in self._pieces(chunks):
-            lines = text.split("\n")[:-1]
-            part = self._at_once(text, lines)
+            part = self._at_once(text)
             if part is None:
-                part = self._one_by_one(lines, first_line)[0]
+                part = self._one_by_one(text.split("\n")[:-1], first_line)[0]
             part[~(np.abs(part) < _LARGEST)] = np.nan
             parts.append(part)
             count += len(part)
@@ -114,10 +114,16 @@ class Rows:
         value, spread = cells.number(row[-1]), max(values) - min(values)
         return value is None or not min(values) - spread <= value <= max(values) + spread
 
-    def _at_once(self, text: str, lines: list[str]) -> Floats | None:
+    def _at_once(self, text: str) -> Floats | None:
         """None unless every line is a full row of plain numbers, or of empty cells."""
         delimiter, columns = self.layout.delimiter, self.layout.columns
         marks = {columns[n].mark for n in self.wanted if columns[n].holds == "number"}
+        mark = "," if marks == {","} else "."
+        if marks <= {mark, ""}:
+            plain = plain_decimals(text, delimiter, mark, len(columns))
+            if plain is not None:
+                return plain[:, self.wanted]
+        lines = text.split("\n")[:-1]
         if any(comment in text for comment in ("#", "//")) or text.count('"') % 2:
             return None
         if "," in marks and "," in text and "" not in marks:
