@@ -14,7 +14,7 @@ test: .venv/installed tools/wasm/node_modules/installed
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
-	$(BIN)/pytest -n auto
+	$(BIN)/pytest -n auto --dist loadgroup
 
 bench: .venv/peers
 	$(BIN)/python -m tools.bench

@@ -8,7 +8,8 @@ try:
     print("eupnea: stopped; reset the board to start again")
 except OSError:
     micropython.kbd_intr(-1)  # From here on, no byte from the host interrupts.
-    micropython.alloc_emergency_exception_buf(256)  # For a traceback while the heap is locked.
+    if hasattr(micropython, "alloc_emergency_exception_buf"):  # Some ports have one built in.
+        micropython.alloc_emergency_exception_buf(256)  # For a traceback while the heap is locked.
     try:
         from eupnea_device.firmware import Firmware
         from eupnea_device.hardware import Hardware

@@ -17,7 +17,7 @@ def run_wasm(script: Path, folder: str) -> bytes:
     packages = [str(runtime.package_folder(name)) for name in ("eupnea_shared", "eupnea_device")]
     loader = Path(__file__).parent / "wasm" / "run.mjs"
     done = subprocess.run(
-        ["node", str(loader), str(script), folder, *packages], capture_output=True, check=False
+        ["node", str(loader), str(script), folder, *packages], capture_output=True, timeout=240
     )
     if done.returncode:
         raise RuntimeError((done.stdout + done.stderr).decode(errors="replace")[-2000:])

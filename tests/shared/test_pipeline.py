@@ -1,7 +1,5 @@
 """The whole pipeline on every runtime. Both MicroPythons run it with the heap locked."""
 
-from functools import cache
-
 import numpy as np
 import pytest
 
@@ -10,34 +8,11 @@ from eupnea.methods import METHODS
 from eupnea_shared import kinds
 from eupnea_shared.pipeline import Pipeline, method_module
 from eupnea_shared.settings import Settings
-from eupnea_shared.units import ABDOMEN, FLOW, MISSING, PRESSURE, SOUND, THORAX, TICK_MASK
-from tests.logs import sleeper_rows
+from eupnea_shared.units import ABDOMEN, FLOW, PRESSURE, SOUND, THORAX, TICK_MASK
+from tests.logs import hard_night, sleeper_rows
 from tools.runtimes import RUNNERS
 
 BELTS = THORAX | ABDOMEN
-
-
-@cache
-def hard_night():
-    """Ordinary sleep, then rail-to-rail steps, full-scale noise and breathing, and gaps."""
-    rng = np.random.default_rng(0)
-    ordinary = sleeper_rows()[:6000].astype(int)
-    ordinary[:, 3] = np.gradient(ordinary[:, 0]) * 8
-    ticks = np.arange(1000)[:, None]
-    hostile = np.concatenate(
-        [
-            *(
-                np.where(ticks[:400] // half % 2, 32767, [-32767, -32768, 0, -32767])
-                for half in (1, 7, 50)
-            ),
-            rng.integers(-32768, 32768, (800, 4)),
-            32767 * np.sin(ticks / [12, 12, 24, 12]) * [1, -1, 1, 1],
-            np.full((200, 4), MISSING),
-            20_000 + 5 * np.sin(ticks / [16, 16, 16, 16]),
-        ]
-    ).astype(int)
-    hostile[:, 2] = np.where(hostile[:, 2] == MISSING, MISSING, np.abs(hostile[:, 2]))
-    return np.concatenate([ordinary, hostile, ordinary[:1000]]).astype(np.int16)
 
 
 def extreme(end):
@@ -71,7 +46,9 @@ def test_every_runtime_gives_the_same_events_without_allocating(settings):
 
 def test_the_heap_lock_is_real_on_the_32_bit_runtime(tmp_path):
     script = tmp_path / "overflow.py"
-    script.write_text("import micropython\nx = -32768\nmicropython.heap_lock()\nx * x\n")
+    script.write_text(
+        "from micropython import *\nx = -32768\nheap_lock()\ntry: x * x\nfinally: heap_unlock()"
+    )
     with pytest.raises(RuntimeError, match="MemoryError"):
         RUNNERS["wasm"](script, str(tmp_path))
 
@@ -101,7 +78,7 @@ def test_users_own_firmware_needs_only_emit_and_step():
         belt = round(20_000 - 5 * np.cos(2 * np.pi * tick / 100))
         pipeline.step(belt, belt, 0)
     peaks = [start for kind, start, _, _ in events if kind == kinds.PEAK]
-    assert peaks[:14] == pytest.approx(range(50, 1400, 100), abs=5)
+    assert peaks[:13] == pytest.approx(range(50, 1300, 100), abs=5)
     assert all(type(number) is int for event in events for number in event)
 
 

@@ -1,6 +1,6 @@
 """Turns a recording into a board's integers: one rate, scale and offset, as an ADC would."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -19,6 +19,7 @@ BITS = {
     "flow": units.FLOW,
     "pressure": units.PRESSURE,
 }
+_BELTS = ("thorax", "abdomen")
 _SWING = 30_000  # Short of the rails, which would read as clipping.
 _OUTLIER = 64  # Beyond this many times the usual swing, a spike is clipped and costs no resolution.
 
@@ -37,7 +38,7 @@ class Ticks:
     scales: Mapping[str, Scale]  # By role, for the roles that are present.
 
 
-def channel_bits(roles: "Mapping[str, object] | tuple[str, ...] | list[str]") -> int:
+def channel_bits(roles: Iterable[str]) -> int:
     return sum(BITS[role] for role in roles)
 
 
@@ -55,21 +56,25 @@ def _scale_for(values: Floats, unit: str) -> Scale:
     return Scale(float(high - low) / (2 * _SWING) or 1.0, float(high + low) / 2, unit)
 
 
+def _counts(values: Floats, scale: Scale) -> NDArray[np.int16]:
+    counts = np.clip(np.round((values - scale.offset) / scale.step), -32767, 32767)
+    return np.where(np.isfinite(values), counts, units.MISSING).astype(np.int16)
+
+
 def digitize(recording: Recording, roles: tuple[str, ...]) -> Ticks:
     """The given roles at 25 Hz. Gaps, and the end of a shorter channel, become MISSING."""
-    columns: dict[str, NDArray[np.int16]] = {}
-    scales = {}
-    for role in roles:
-        if role == "sound":
-            from eupnea.fixed.sound import levels
+    signals = {r: resample(recording.signals[r], units.TICK_HZ) for r in roles if r != "sound"}
+    scales = {role: _scale_for(signal.values, signal.unit) for role, signal in signals.items()}
+    if "thorax" in scales and "abdomen" in scales:
+        # One step for both, as on a board, so that it sees unequal gains for what they are.
+        finer, coarser = sorted(scales[belt].step for belt in _BELTS)
+        if coarser < _OUTLIER * finer:
+            scales.update({belt: scales[belt]._replace(step=coarser) for belt in _BELTS})
+    columns = {role: _counts(signals[role].values, scale) for role, scale in scales.items()}
+    if "sound" in roles and recording.sound is not None:
+        from eupnea.fixed.sound import levels
 
-            assert recording.sound is not None
-            columns[role], scales[role] = levels(recording.sound), Scale()
-            continue
-        signal = resample(recording.signals[role], units.TICK_HZ)
-        scale = scales[role] = _scale_for(signal.values, signal.unit)
-        counts = np.clip(np.round((signal.values - scale.offset) / scale.step), -32767, 32767)
-        columns[role] = np.where(np.isfinite(signal.values), counts, units.MISSING).astype(np.int16)
+        columns["sound"], scales["sound"] = levels(recording.sound), Scale()
     samples = np.zeros((max(map(len, columns.values())), 4), np.int16)
     for role, column in columns.items():
         samples[:, COLUMNS[role]] = units.MISSING

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from eupnea.deafness import complaints
+from eupnea.comparison import join_touching
 from eupnea.events import Events
 from eupnea.fixed.adc import Scale
 from eupnea.methods import Measure, Method
@@ -38,7 +39,9 @@ def decode(rows: NDArray[np.integer], method: Method, scales: Mapping[str, Scale
         at = np.flatnonzero((rows[:, 0] == kind) & (owner >= 0))
         at = at[events[owner[at], 1] == rows[at, 1]]  # A detail's event may have been lost.
         measures[measure.column][owner[at]] = _convert(rows[at, 3], measure, scale)
-    return Events(events[:, 1] / TICK_HZ, events[:, 2] / TICK_HZ, labels, **measures)
+    found = Events(events[:, 1] / TICK_HZ, events[:, 2] / TICK_HZ, labels, **measures)
+    # A board reports a long bad stretch a minute at a time.
+    return join_touching(found, "bad_signal") if kinds.BAD_SIGNAL in method.events else found
 
 
 def notices(rows: NDArray[np.integer]) -> list[str]:

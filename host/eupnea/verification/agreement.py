@@ -15,7 +15,7 @@ from eupnea_shared.units import TICK_HZ
 
 # A board reports an event up to this long after it ends. So what ends just before a gap or a cut
 # was never received, and what spans a gap is more than the reference can see.
-_REPORTING_S = 30
+_REPORTING_S = 60
 _SETTLING_S = 10
 
 

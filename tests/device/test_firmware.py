@@ -1,0 +1,116 @@
+import json
+import random
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from eupnea import InputError, verify
+from eupnea.board import connection
+from eupnea.board.profile import load_profile
+from eupnea.board.virtual import VirtualBoard
+from eupnea.formats.log_file import LogWriter
+from eupnea.frames import Decoder, Frame, escape
+from eupnea_shared import wire
+from eupnea_shared.settings import Settings
+from eupnea_shared.units import ABDOMEN, FLOW, SOUND, THORAX
+from tests.logs import hard_night, sleeper_rows
+from tools.runtimes import RUNNERS
+
+
+def steady_loop(folder, runtime, rows, raw_audio):
+    """What the firmware sent, without the frames that tell of timing and memory."""
+    folder.mkdir()
+    settings = vars(Settings(THORAX | ABDOMEN | SOUND | FLOW))
+    config = load_profile("pico").for_board() | {"settings": settings, "cue_pin": 15}
+    options = {"first_tick": wire.COUNTER_MASK - 100, "raw_audio": raw_audio}
+    (folder / "job.json").write_text(json.dumps({"config": config, "options": options}))
+    rows.astype("<i2").tofile(folder / "rows")
+    (folder / "noise").write_bytes(np.random.default_rng(0).bytes(64 * len(rows)))
+    printed = RUNNERS[runtime](Path(__file__).with_name("steady_loop.py"), str(folder))
+    assert printed.split() == [b"True" if runtime == "wasm" else b"False"]  # Which has ulab.
+    frames = Decoder().push((folder / "sent").read_bytes(), last=True)
+    facts = {"settings": settings, "digest": config["digest"], **options}
+    return facts, [frame for frame in frames if frame.kind not in (wire.HEALTH, wire.STATUS)]
+
+
+@pytest.mark.parametrize("raw_audio", [False, True], ids=["levels", "raw audio"])
+def test_steady_loop_allocates_nothing_and_ulab_gives_the_same_integers(tmp_path, raw_audio):
+    rows = hard_night()[5900:6100] if raw_audio else hard_night()[4000:10_300]
+    facts, with_ulab = steady_loop(tmp_path / "wasm", "wasm", rows, raw_audio)
+    assert with_ulab == steady_loop(tmp_path / "native", "native", rows, raw_audio)[1]
+    assert (wire.AUDIO if raw_audio else wire.CHECKPOINT) in {frame.kind for frame in with_ulab}
+    log = LogWriter(tmp_path / "a.eup")
+    log.describe(7, facts)
+    log.write(*with_ulab)
+    log.close()
+    result = verify(tmp_path / "a.eup")
+    assert (result.exact, result.lost_seconds) == (True, 0)
+    assert result.checked_seconds > len(rows) / 25 - 1
+
+
+@pytest.fixture
+def board():
+    with VirtualBoard() as board:
+        link, status, _ = connection.connect(board.port)
+        with link.port:
+            yield board, link, status.session
+
+
+def test_no_bytes_from_the_host_stop_the_board(board):
+    virtual, link, session = board
+    chance, process = random.Random(0), virtual.process
+    for _ in range(400):
+        kind = chance.choice([wire.POLL, wire.DESCRIBE, wire.FEED, wire.START, wire.DATA, 0, 255])
+        numbers = [
+            chance.choice([session, 0, 2**32 - 1, chance.getrandbits(32)]),
+            chance.getrandbits(chance.choice([2, 32])),
+        ]
+        frame = Frame(kind, *numbers, chance.randbytes(chance.choice([0, 1, 5, 60, 1000, 1200])))
+        link.port.write(
+            chance.choice(
+                [escape(frame.encode()), frame.encode(), b"\x03" * 20, chance.randbytes(99)]
+            )
+        )
+        virtual.sense(sleeper_rows()[:1])
+    link.port.write(bytes(1100))
+    while (status := link.insist(wire.POLL, within_s=30)[0]).tick < 400 and status.running:
+        assert status.session == session
+    assert (status.session, status.running, status.tick) == (session, True, 400)
+    assert virtual.process is process
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"replay": {"channels": 2**80, "methods": ["os"]}},
+        {"replay": {"parameters": {"peaks": {"threshold": 10**12}}}},
+        {"replay": 3},
+        {"first_tick": "soon"},
+        [],
+    ],
+)
+def test_options_that_cannot_work_are_refused_and_the_board_goes_on(board, options):
+    _, link, session = board
+    with pytest.raises(InputError, match="could not start"):
+        link.start(session, options, 30)
+    status, description = link.describe(30)
+    assert status.running
+    assert description.text("source") == "sensors"
+
+
+def test_board_says_nothing_unasked_and_never_more_than_its_usb_buffer():
+    with VirtualBoard(reply_bytes=256) as virtual:
+        link, status, _ = connection.connect(virtual.port)
+        with link.port:
+            virtual.sense(sleeper_rows()[:3000])
+            while link.insist(wire.POLL, within_s=30)[0].tick < 3000:
+                pass
+            status, _ = link.insist(wire.POLL, within_s=30)
+            link.port.write(escape(Frame(wire.POLL, status.session, status.oldest, b"\0").encode()))
+            link.port.timeout = 2
+            heard = Decoder().push(link.port.read(10_000))
+    answer = [frame for frame in heard if frame.kind != wire.STATUS] + heard[-1:]
+    assert 100 < sum(len(frame.encode()) for frame in answer) <= 256
+    oldest_tick = int.from_bytes(answer[0].payload[:4], "little")
+    assert 3000 - oldest_tick >= 30 * 25
