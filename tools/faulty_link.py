@@ -105,7 +105,9 @@ class FaultyLink:
     def _plug(self) -> None:
         self.unplug()
         self._ends.append(self._listener.accept()[0])
-        self._ends.append(socket.create_connection(("127.0.0.1", int(self.board.port.rpartition(":")[2]))))
+        self._ends.append(
+            socket.create_connection(("127.0.0.1", int(self.board.port.rpartition(":")[2])))
+        )
         for end in self._ends:
             end.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
 

@@ -92,7 +92,9 @@ def main() -> int:
     night = Night(3600 * arguments.hours, arguments.faults, arguments.seed)
     with TemporaryDirectory() as folder, VirtualBoard(reply_bytes=256) as board:
         path = Path(folder, "night.eup")
-        with FaultyLink(board, rows, seed=arguments.seed, damage=0.01, faults=night.faults, step_ticks=50) as link:
+        with FaultyLink(
+            board, rows, seed=arguments.seed, damage=0.01, faults=night.faults, step_ticks=50
+        ) as link:
             night.run(link, path)
         log = read_log(path)
         result = verify(log)
@@ -100,19 +102,29 @@ def main() -> int:
     unexplained = [
         gap
         for gap in log.gaps
-        if not any(a - _HELD_S <= gap.onset and gap.onset + gap.duration <= b + 5 for a, b in night.losing)
+        if not any(
+            a - _HELD_S <= gap.onset and gap.onset + gap.duration <= b + 5 for a, b in night.losing
+        )
     ]
     heap_growth = max(
         s.health[-1].heap_used - s.health[0].heap_used for s in log.segments if s.health
     )
     print(f"faults: {dict(night.kinds)}; frames harmed: {link.harm.total()}")
-    print(f"night {log.seconds:.0f} s = {result.seconds:.0f} s recorded + {result.lost_seconds:.0f} s in {len(log.gaps)} gaps")
+    print(
+        f"night {log.seconds:.0f} s = {result.seconds:.0f} s recorded + {result.lost_seconds:.0f} s in {len(log.gaps)} gaps"
+    )
     print(f"gaps without a reboot or a long outage: {len(unexplained)}")
     print(f"wrong samples: {wrong}; furthest from its true time: {furthest_s:.2f} s")
-    print(f"exact: {result.exact}; longest unchecked stretch: {result.unchecked.duration.max(initial=0):.0f} s")
-    print(f"growth of the recorder's memory: {night.growth_mb:.2f} MB; of the board's: {heap_growth} B")
+    print(
+        f"exact: {result.exact}; longest unchecked stretch: {result.unchecked.duration.max(initial=0):.0f} s"
+    )
+    print(
+        f"growth of the recorder's memory: {night.growth_mb:.2f} MB; of the board's: {heap_growth} B"
+    )
     whole = abs(log.seconds - night.seconds) < _HELD_S
-    return not (result.exact and whole and not (wrong or unexplained or heap_growth) and night.growth_mb < 2)
+    return not (
+        result.exact and whole and not (wrong or unexplained or heap_growth) and night.growth_mb < 2
+    )
 
 
 if __name__ == "__main__":

@@ -36,7 +36,9 @@ def swing(total, start, stop):
     return np.ptp(total[start * FS : stop * FS])
 
 
-@pytest.mark.parametrize(("gain", "notice"), [(-1, "backwards"), (0.1, "10 times"), (10, r"0\.(1|099) times")])
+@pytest.mark.parametrize(
+    ("gain", "notice"), [(-1, "backwards"), (0.1, "10 times"), (10, r"0\.(1|099) times")]
+)
 def test_the_abdomen_is_matched_to_the_thorax_within_15_s(total_of, gain, notice):
     with pytest.warns(InputWarning, match=notice):
         total = total_of(Torso(40, noise=0.001).scale(0, 40, 1, gain))

@@ -58,17 +58,23 @@ def test_changed_event_is_caught_and_located(night_log, tmp_path, command):
     status, printed, _ = command("verify", path)
     assert status == 1
     assert "the board has" in printed
-    assert verify(path).mismatch.seconds == pytest.approx(Block.parse(frame.payload).tick / 25, abs=0.4)
+    assert verify(path).mismatch.seconds == pytest.approx(
+        Block.parse(frame.payload).tick / 25, abs=0.4
+    )
 
 
 def test_removed_event_is_caught(night_log, tmp_path):
-    path, _ = altered(night_log, tmp_path, block_after(599.6), lambda payload: payload.extend(bytes(13)))
+    path, _ = altered(
+        night_log, tmp_path, block_after(599.6), lambda payload: payload.extend(bytes(13))
+    )
     assert not verify(path).exact
 
 
 @pytest.mark.parametrize("column", [0, 1, 2])
 def test_one_count_in_one_sample_is_caught_and_located(night_log, tmp_path, column):
-    path, _ = altered(night_log, tmp_path, block_after(100), flip(wire.DATA_HEAD_BYTES + 2 * column))
+    path, _ = altered(
+        night_log, tmp_path, block_after(100), flip(wire.DATA_HEAD_BYTES + 2 * column)
+    )
     result = verify(path)
     assert not result.exact
     assert result.mismatch.seconds == pytest.approx(100, abs=0.4)
@@ -77,10 +83,15 @@ def test_one_count_in_one_sample_is_caught_and_located(night_log, tmp_path, colu
 def test_changed_coefficient_on_the_board_is_caught_and_located(tmp_path):
     """The board runs a changed copy of the code but claims the digest of ours."""
     for name in ("eupnea_shared", "eupnea_device"):
-        shutil.copytree(package_folder(name), tmp_path / name, ignore=shutil.ignore_patterns("*.pyc"))
+        shutil.copytree(
+            package_folder(name), tmp_path / name, ignore=shutil.ignore_patterns("*.pyc")
+        )
     audio = tmp_path / "eupnea_shared" / "peaks.py"
     source = audio.read_text()
-    audio.write_text(source + "\nfor _k, _v in PARAMETERS.items():\n    PARAMETERS[_k] = (_v[0] * 9 // 10, 0, _v[2])\n")
+    audio.write_text(
+        source
+        + "\nfor _k, _v in PARAMETERS.items():\n    PARAMETERS[_k] = (_v[0] * 9 // 10, 0, _v[2])\n"
+    )
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr("eupnea.fixed.runtime.package_folder", lambda name: tmp_path / name)
         replay_to_log(sleeper(), tmp_path / "night.eup", None)
@@ -104,7 +115,9 @@ def test_log_from_other_code_says_so_and_is_still_compared(night_log, tmp_path, 
 
 
 def test_board_that_finds_other_events_than_the_reference_fails(night_log, monkeypatch):
-    monkeypatch.setattr("eupnea.reference.peaks.detect", lambda *_: read_log(night_log).events("peaks").shifted(1))
+    monkeypatch.setattr(
+        "eupnea.reference.peaks.detect", lambda *_: read_log(night_log).events("peaks").shifted(1)
+    )
     result = verify(night_log)
     assert result.exact
     assert not result.passed
@@ -172,7 +185,9 @@ def test_cpython_stands_in_for_micropython_and_says_so(tmp_path, command, monkey
     ],
 )
 def test_real_recordings_verify(data, tmp_path, command, arguments):
-    status, _, said = command("replay", data / arguments[0], *arguments[1:], "-o", tmp_path / "a.eup")
+    status, _, said = command(
+        "replay", data / arguments[0], *arguments[1:], "-o", tmp_path / "a.eup"
+    )
     assert status == 0
     assert "MicroPython" in said
     assert command("verify", tmp_path / "a.eup")[0] == 0

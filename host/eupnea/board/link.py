@@ -21,6 +21,10 @@ class Silence(Exception):
     """The board did not answer in time."""
 
 
+class Refusal(InputError):
+    """The board answered, and cannot do what is wanted."""
+
+
 class Status(NamedTuple):
     session: int
     next: int  # The sequence number that the board's next frame will have.
@@ -114,7 +118,7 @@ class Link:
                 raise Silence
         status, description = self.describe(within_s)
         if refusal := description.text("refused"):
-            raise InputError(f"the board could not start: {refusal.strip().splitlines()[-1]}")
+            raise Refusal(f"the board could not start: {refusal.strip().splitlines()[-1]}")
         return status, description
 
     def _read(self, within_s: float) -> bytes:
@@ -130,9 +134,12 @@ class Link:
 
 def _parse(text: bytes) -> Description:
     description = Description.parse(text)
-    if description is None or description.facts.get("protocol") != wire.PROTOCOL:
-        raise InputError("the board runs another version of the firmware; run `eupnea flash`")
-    if not description.settings.channels and description.text("refused"):
-        cause = description.text("refused").strip().splitlines()[-1]
-        raise InputError(f"the board cannot start ({cause}); check its profile and flash again")
-    return description
+    if description is not None and description.facts.get("protocol") == wire.PROTOCOL:
+        return description
+    try:  # A board that failed before its first session has only that to say.
+        cause = json.loads(text)["refused"].strip().splitlines()[-1]
+    except (ValueError, LookupError, TypeError, AttributeError):
+        raise Refusal(
+            "the board runs another version of the firmware; run `eupnea flash`"
+        ) from None
+    raise Refusal(f"the board cannot start ({cause}); check its profile and flash again")

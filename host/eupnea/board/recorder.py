@@ -6,7 +6,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from eupnea.board.connection import PATIENCE_S, connect
-from eupnea.board.link import Link, Silence, Status
+from eupnea.board.link import Link, Refusal, Silence, Status
 from eupnea.board.redial import Redial
 from eupnea.board.stream import Stream
 from eupnea.board.watcher import Progress, Watcher
@@ -21,7 +21,8 @@ from eupnea_shared.units import SOUND, TICK_HZ, TICK_MASK
 
 _MARK_EVERY_TICKS = 10 * TICK_HZ
 _PROMPT_S = 0.25  # A slower answer says too little about when its tick was.
-_SILENCE_S = 10  # After this the port is opened afresh.
+_QUIET_S = 3  # After this the link is shown as down.
+_SILENCE_S = 22  # After this the port is opened afresh, while the board still holds everything.
 _FAREWELL_S = 5
 
 
@@ -152,7 +153,8 @@ class Recorder:
                 if self._link is None:
                     if self._overdue(time.monotonic() - heard_s):
                         return
-                    self._reconnect()
+                    if self._reconnect():
+                        heard_s = time.monotonic()
                 elif self._exchange(self._link):
                     heard_s = time.monotonic()
                 elif time.monotonic() - heard_s > _SILENCE_S:
@@ -160,8 +162,12 @@ class Recorder:
             except (OSError, Silence):
                 self._drop_link()
                 self._note("the board stopped answering; waiting for it to come back")
+            except Refusal as cause:
+                self._drop_link()
+                self._note(f"{cause}; waiting for it to come back")
             self._log.sync()
-            self.progress.connected = self._link is not None
+            is_quiet = time.monotonic() - heard_s > _QUIET_S
+            self.progress.connected = self._link is not None and not is_quiet
             self._watcher.progress(self.progress)
 
     def _overdue(self, silent_s: float) -> bool:
@@ -239,15 +245,16 @@ class Recorder:
         self._log.mark(self._stream.session, mark)
         self._mark, self._clock_skew_s = mark._replace(tick=tick), skew_s
 
-    def _reconnect(self) -> None:
+    def _reconnect(self) -> bool:
         found = self._redial.attempt()
         if found is None:
             self.stop.wait(self._poll_s)
-            return
+            return False
         self._link = found[0]
         self.progress.reconnections += 1
         self._note("the board is back")
         self._rejoin(*found)
+        return True
 
     def _rejoin(self, link: Link, status: Status, description: Description) -> None:
         if status.session == self._stream.session:

@@ -52,24 +52,27 @@ class Stream:
     ) -> tuple[Status | None, list[Frame]]:
         """Make a request, which also confirms what is logged. Returns the new frames."""
         status, frames = link.ask(kind, self.session, self.wanted, body)
-        fresh = []
-        for frame in frames:
-            if frame.kind < wire.STATUS and (frame.session, frame.number) == (
-                self.session,
-                self.wanted,
-            ):
-                fresh.append(frame)
-                self.wanted = (self.wanted + 1) & _MASK
-                self.ended |= frame.kind == wire.END
-        self._log.write(*fresh)
+        fresh = self._in_order(frames)
         if status is not None and status.session == self.session:
             self.tick = (status.tick - self.description.first_tick) & _MASK
             if (self.wanted - status.oldest) & _MASK > (status.next - status.oldest) & _MASK:
                 self.wanted = status.oldest  # The board no longer has it: a gap.
-            if self.tick - self._described_at >= _DESCRIBE_EVERY_TICKS:
-                self._log.describe(self.session, self._facts)
-                self._described_at = self.tick
+                fresh += self._in_order(frames)
+        self._log.write(*fresh)
+        if self.tick - self._described_at >= _DESCRIBE_EVERY_TICKS:
+            self._log.describe(self.session, self._facts)
+            self._described_at = self.tick
         return status, fresh
+
+    def _in_order(self, frames: list[Frame]) -> list[Frame]:
+        taken = []
+        for frame in frames:
+            is_ours = frame.kind < wire.STATUS and frame.session == self.session
+            if is_ours and frame.number == self.wanted:
+                taken.append(frame)
+                self.wanted = (self.wanted + 1) & _MASK
+                self.ended |= frame.kind == wire.END
+        return taken
 
     def tick_bytes(self, ticks: int) -> bytes:
         """The board's number for a tick of this session, as STOP takes it."""

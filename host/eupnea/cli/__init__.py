@@ -7,7 +7,6 @@ import os
 import sys
 import warnings
 from importlib import import_module
-from importlib.util import find_spec
 from typing import Annotated
 
 import typer
@@ -56,9 +55,8 @@ def build() -> typer.Typer:
     app.callback()(_options)
     for panel, names in COMMANDS.items():
         for name in names:
-            if find_spec(f"eupnea.cli.{name}"):
-                command = getattr(import_module(f"eupnea.cli.{name}"), name)
-                app.command(name, rich_help_panel=panel)(command)
+            command = getattr(import_module(f"eupnea.cli.{name}"), name)
+            app.command(name, rich_help_panel=panel)(command)
     return app
 
 

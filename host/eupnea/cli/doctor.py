@@ -52,8 +52,7 @@ def doctor(
             f"{worst_ms:.1f} ms of a 40 ms tick; {health[-1].late_ticks} late ticks"
         )
         rows["heap"] = (
-            f"{health[-1].heap_used / 1000:.1f} kB used, "
-            f"{health[-1].heap_free / 1000:.1f} kB free"
+            f"{health[-1].heap_used / 1000:.1f} kB used, {health[-1].heap_free / 1000:.1f} kB free"
         )
     rows["link"] = (
         f"{found.needed_bytes_per_s:.0f} bytes a second needed, {found.link_bytes_per_s:.0f} reached"

@@ -1,5 +1,6 @@
 """Finds a table's column of times, and turns what it holds into seconds that only rise."""
 
+import re
 from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
@@ -116,6 +117,10 @@ def clock_of(
         elapsed -= elapsed[0]
     if fs and time.counts_rows:
         elapsed /= fs * (np.median(np.diff(elapsed)) or usual_step(elapsed))
+    elif column.holds == "clock":
+        text = rows.line_of(chunks(path), int(known[0]))[1]
+        cell = cells.split(text, rows.layout.delimiter)[time.index].strip()
+        elapsed *= _clock_unit_s(name, cell, elapsed, fs)
     else:
         elapsed *= _unit_s(name, column, first, elapsed, fs)
     clock = fit_clock(name, elapsed)
@@ -146,9 +151,20 @@ def _unwrapped(name: str, elapsed: Floats, column: Column, first: float) -> Floa
     return elapsed + np.cumsum(carried) if len(falls) else elapsed
 
 
-def _unit_s(name: str, column: Column, first: float, elapsed: Floats, fs: float | None) -> float:
-    if column.holds == "clock":
+def _clock_unit_s(name: str, cell: str, elapsed: Floats, fs: float | None) -> float:
+    """A bare 23:15 was read as minutes and seconds, and may be hours and minutes."""
+    rate = 1 / usual_step(elapsed)
+    if not re.fullmatch(r"([01]?\d|2[0-3]):\d\d", cell) or rate < 59:
         return 1.0
+    if not fs:
+        raise InputError(
+            f"{name} has times such as {cell}, which give {rate:.4g} Hz as minutes and seconds, "
+            f"or {rate / 60:.4g} Hz as hours and minutes; choose with --fs HZ"
+        )
+    return 60.0 if fs < rate / 8 else 1.0
+
+
+def _unit_s(name: str, column: Column, first: float, elapsed: Floats, fs: float | None) -> float:
     if stated := seconds_in(column.label, column.unit):
         return stated
     step = usual_step(elapsed)

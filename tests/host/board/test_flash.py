@@ -107,9 +107,9 @@ def test_doctor_with_a_users_profile_and_sensor(folder, command, tmp_path):
     )
     with native_board(folder) as port:
         assert command("flash", "--port", port, "--config", tmp_path / "board.toml")[0] == 0
-        status, printed, _ = command("doctor", "--port", port, "--seconds", "12")
+        status, printed, said = command("doctor", "--port", port, "--seconds", "12")
     rows = {line[:11].strip(): line[12:] for line in printed.splitlines()}
-    assert status == 0
+    assert status == 0, said
     assert rows["thorax"].startswith("alive")
     assert re.match(r"is flat.*10\.0 to 10\.0%", rows["abdomen"])
     assert rows["sound"].startswith("reads zeros")

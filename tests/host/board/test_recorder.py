@@ -22,7 +22,10 @@ from tools.faulty_link import EVENING, BoardClock, FaultyLink, audit, pull_cable
 
 @contextmanager
 def cable(**options):
-    with VirtualBoard(reply_bytes=256) as board, FaultyLink(board, sleeper_rows(), **options) as link:
+    with (
+        VirtualBoard(reply_bytes=256) as board,
+        FaultyLink(board, sleeper_rows(), **options) as link,
+    ):
         yield link
 
 

@@ -370,3 +370,12 @@ def test_empty_lines_straight_under_a_lone_header_keep_the_clock(load):
 def test_two_columns_of_whole_numbers_under_a_title_are_not_decimal_commas(load):
     rows = "".join(f"{n * 40},{500 + n % 9}\n" for n in range(50))
     assert load("Chest belt\n" + rows, fs=FS).belt.values[:3].tolist() == [500, 501, 502]
+
+
+def test_times_that_may_be_hours_and_minutes_are_not_guessed(tmp_path):
+    path = tmp_path / "minutes.csv"
+    path.write_text("time,thorax\n" + "".join(f"22:{n // 600:02},{n % 7}\n" for n in range(6000)))
+    with pytest.raises(InputError, match=r"600 Hz as minutes.* 10 Hz as hours.*--fs"):
+        read(path)
+    for fs in (10, 600):
+        assert read(path, fs=fs).belt.fs == pytest.approx(fs)
