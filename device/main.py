@@ -11,12 +11,10 @@ except OSError:
     if hasattr(micropython, "alloc_emergency_exception_buf"):  # Some ports have one built in.
         micropython.alloc_emergency_exception_buf(256)  # For a traceback while the heap is locked.
     try:
-        from eupnea_device.firmware import Firmware
-        from eupnea_device.hardware import Hardware
+        os.stat("eupnea.json")  # Copied last: without it, the other files may not match.
+        from eupnea_device.boot import boot
 
-        firmware = Firmware(Hardware())
+        boot()
     except Exception as error:
         micropython.kbd_intr(3)
         print("eupnea: cannot start; run `eupnea flash` again:", repr(error))
-    else:
-        firmware.run()

@@ -6,8 +6,9 @@ import sys
 
 import machine
 
-from eupnea_device.sensors import HAS_ULAB, AnalogSensors
+from eupnea_device.sensors import AnalogSensors
 from eupnea_device.stdio_port import StdioPort
+from eupnea_device.ulab_if_present import numpy
 from eupnea_shared.units import AUDIO_HZ
 
 TYPE_CHECKING = False
@@ -33,7 +34,7 @@ class Hardware:
         return {
             "id": binascii.hexlify(machine.unique_id()).decode(),
             "machine": sys.implementation._machine,
-            "ulab": HAS_ULAB,
+            "ulab": numpy is not None,
             "uart": self.config["uart"],
         }
 
@@ -56,7 +57,7 @@ class Hardware:
         if source is None:
             return None
         if isinstance(source, str):
-            return __import__(source).open_sensor()
+            return __import__(source, None, None, ("open_sensor",)).open_sensor()
         if sys.platform == "esp32":  # Without attenuation its range ends near 1 V.
             return machine.ADC(machine.Pin(source), atten=machine.ADC.ATTN_11DB)
         return machine.ADC(machine.Pin(source))

@@ -3,6 +3,8 @@
 from array import array
 
 from eupnea_device.system import ticks_diff, ticks_us
+from eupnea_device.tone import ToneFinder
+from eupnea_device.ulab_if_present import numpy as np
 from eupnea_shared.compat import const
 from eupnea_shared.kernels.audio import extremes
 from eupnea_shared.units import AUDIO_BLOCK
@@ -11,13 +13,6 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable
     from typing import Any
-
-try:
-    from ulab import numpy as np
-
-    from eupnea_device.tone import ToneFinder
-except ImportError:  # Stock firmware.
-    np = None
 
 BUFFER_BYTES = const(2192)  # For `ibuf`: 34 ms on rp2, whose driver keeps 8 bytes a sample.
 

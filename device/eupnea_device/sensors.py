@@ -8,6 +8,7 @@ mean of eight samples 5 ms apart cancels 50, 100 and 150 Hz, and leaves a sixth 
 from array import array
 
 from eupnea_device.system import ticks_add, ticks_diff, ticks_us
+from eupnea_device.ulab_if_present import numpy
 from eupnea_shared.compat import const
 from eupnea_shared.units import MISSING
 
@@ -23,12 +24,6 @@ _PER_TICK = const(8)
 _SLOTS = const(64)  # Eight ticks, so the main loop can be that late and lose nothing.
 _COUNT_MASK = const(0xFFFFFF)
 _TICK_US = const(40_000)
-
-try:
-    from ulab import numpy
-except ImportError:
-    numpy = None
-HAS_ULAB = numpy is not None
 
 
 def _blocks(ring: "array[int]") -> "tuple[Any, ...]":

@@ -1,8 +1,7 @@
 """Tells hum and other steady tones from breath, by an occasional spectrum. Needs ulab."""
 
-from ulab import numpy as np
-from ulab import utils
-
+from eupnea_device.ulab_if_present import numpy as np
+from eupnea_device.ulab_if_present import utils
 from eupnea_shared.compat import const
 
 TYPE_CHECKING = False

@@ -35,7 +35,7 @@ class State:
         elif isinstance(item, (tuple, list)):
             for member in item:
                 self._walk(member, arrays, seen)
-        elif getattr(type(item), "__module__", "").startswith("eupnea_shared."):
+        elif getattr(type(item), "__module__", "").startswith("eupnea_"):
             names = sorted(name for name in item.__dict__ if not name.startswith("_scratch"))
             numbers = tuple(name for name in names if type(getattr(item, name)) is int)
             self._owners.append((item, numbers))

@@ -34,8 +34,13 @@ def detector_digest() -> str:
     return digest.hexdigest()[:16]
 
 
-def compile_all(sources: Mapping[str, bytes], architecture: str | None) -> dict[str, bytes]:
-    """`.mpy` files by path. Without an architecture, the kernels become ordinary bytecode."""
+def compile_all(
+    sources: Mapping[str, bytes], architecture: str | None, shown_as: str | None = None
+) -> dict[str, bytes]:
+    """`.mpy` files by path. Without an architecture, the kernels become ordinary bytecode.
+
+    `shown_as` replaces each file's name in a traceback.
+    """
     import mpy_cross
 
     compiled = {}
@@ -44,8 +49,9 @@ def compile_all(sources: Mapping[str, bytes], architecture: str | None) -> dict[
         for name, source in sources.items():
             text.write_bytes(source if architecture else source.replace(b"@micropython.viper", b""))
             march = [f"-march={architecture}"] if architecture else []
+            shown = shown_as or name.partition("/")[2] or name
             with mpy_cross.run(
-                *march, "-s", name.partition("/")[2] or name, "-o", str(output), str(text),
+                *march, "-s", shown, "-o", str(output), str(text),
                 stdout=subprocess.PIPE, stderr=subprocess.STDOUT,
             ) as process:  # fmt: skip
                 said = process.communicate()[0].decode(errors="replace").strip()

@@ -102,7 +102,7 @@ def _restart_firmware(name: str) -> None:
         with contextlib.closing(Repl(name, PATIENCE_S)) as board:
             if None in board.hashes(["main.py", "eupnea.json"]).values():
                 raise InputError(f"{name} has MicroPython but not eupnea; run `eupnea flash`")
-            board.run("import eupnea_device.firmware, eupnea_device.hardware")
+            board.run("import eupnea_device.boot")
             board.reset()
     except ReplError as cause:
         if "incompatible .mpy" in str(cause):

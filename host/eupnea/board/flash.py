@@ -7,7 +7,7 @@ import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
-from eupnea.board import ports
+from eupnea.board import linker, ports
 from eupnea.board.compiler import ARCHITECTURES, MPY_FORMAT, compile_all, package_sources
 from eupnea.board.connection import PATIENCE_S, at_prompt, knock, no_micropython, reopen
 from eupnea.board.link import Link
@@ -21,6 +21,8 @@ CONFIG = "eupnea.json"
 _OLDEST = (1, 23)
 _PACKAGES = ("eupnea_shared", "eupnea_device")
 _HOST_ONLY = ("eupnea_device/virtual.py", "eupnea_device/interfaces.py")
+_RESIDENT = linker.ENTRY_MODULE.replace(".", "/") + ".py"
+_SET_UP = linker.SET_UP_MODULE + ".py"
 _OUR_MAIN = b"# eupnea:"
 _SILENCE_S = 12
 
@@ -103,10 +105,17 @@ def firmware_files(profile: Profile, architecture: str | None) -> dict[str, byte
         for path, source in package_sources(package).items()
         if path not in _HOST_ONLY
     }
+    linked = {}
+    if profile.link:
+        program = linker.link(sources)
+        texts = {_RESIDENT: program.resident.encode(), _SET_UP: program.set_up.encode()}
+        linked = compile_all(texts, architecture, shown_as="linked")
+        # The firmware needs none of these. They are for the prompt, and for sensor drivers.
+        sources = package_sources("eupnea_shared")
     for role, driver in profile.sensors.items():
         sources[f"eupnea_device/user_{role}.py"] = driver.read_bytes().removeprefix(b"\xef\xbb\xbf")
     config = json.dumps(profile.for_board(), sort_keys=True, separators=(",", ":")).encode()
-    return {**compile_all(sources, architecture), "main.py": main_source(), CONFIG: config}
+    return compile_all(sources, architecture) | linked | {"main.py": main_source(), CONFIG: config}
 
 
 def install(

@@ -20,7 +20,8 @@ _FOLDER = package_folder("eupnea_device") / "profiles"
 _ANALOG = ("thorax", "abdomen", "flow")
 _I2S = ("sck", "ws", "sd")
 _ROLES = ("thorax", "abdomen", "flow", "pressure", "sound")
-_KEYS = ("board", "channels", "invert", "methods", "lock_heap", "pins", "sensors", "parameters")
+_SWITCHES = ("lock_heap", "link")
+_KEYS = ("board", "channels", "invert", "methods", *_SWITCHES, "pins", "sensors", "parameters")
 _LARGEST_FILE = 1 << 20
 
 
@@ -32,6 +33,7 @@ class Profile:
     pins: Mapping[str, int]  # Only those in use.
     sensors: Mapping[str, Path] = field(default_factory=dict)  # Drivers that replace a pin.
     lock_heap: bool = True
+    link: bool = True  # False runs the modules as they are written, which takes more heap.
 
     def for_board(self) -> dict[str, Any]:
         """What the firmware reads at start-up. It is JSON, so nothing in it is ever run."""
@@ -150,10 +152,11 @@ def _combine(name: str, base: Mapping[str, Any], user: Mapping[str, Any], folder
     settings = Settings(channel_bits(roles), methods, values, inverted)
     if "cue" in pins and "ord" not in settings.methods:
         raise InputError("the cue pin follows ord, which needs both belts and a place in methods")
-    lock_heap = user.get("lock_heap", True)
-    if not isinstance(lock_heap, bool):
-        raise InputError(f"lock_heap must be true or false, not {lock_heap!r}")
-    return Profile(name, base["board"], settings, pins, sensors, lock_heap)
+    switches = {key: user.get(key, True) for key in _SWITCHES}
+    for key, value in switches.items():
+        if not isinstance(value, bool):
+            raise InputError(f"{key} must be true or false, not {value!r}")
+    return Profile(name, base["board"], settings, pins, sensors, **switches)
 
 
 def _parameters(method: str, table: Mapping[str, Any]) -> dict[str, int]:
