@@ -14,7 +14,11 @@ from eupnea.board.flash import firmware_files
 
 # mpy-cross has no emitter for arm64, where the kernels run as bytecode.
 ARCHITECTURE = "x64" if platform.machine() == "x86_64" else None
-MICROPYTHON = [sys.executable, "-c", "import sys, micropython_unix; sys.exit(micropython_unix.main())"]
+MICROPYTHON = [
+    sys.executable,
+    "-c",
+    "import sys, micropython_unix; sys.exit(micropython_unix.main())",
+]
 _FAKE_MACHINE = Path(__file__).parent / "device" / "fake_machine.py"
 # The port's own `machine` is built in, so the fake is put in its place.
 _POWER_UP = "import sys, fake_machine; sys.modules['machine'] = fake_machine; import main"

@@ -6,7 +6,7 @@ import os
 import sys
 
 from eupnea_device import fault_file
-from eupnea_device.linking import SetUp, in_source_terms
+from eupnea_device.linking import SetUp, with_real_names
 from eupnea_device.loop import Loop
 from eupnea_device.outbox import Outbox
 from eupnea_device.replay import Replay
@@ -105,7 +105,7 @@ class Firmware:
         self._board.restart(True)
 
     def _report_fault(self, error: Exception) -> None:
-        text = in_source_terms(describe_exception(error)).encode()[-fault_file.LONGEST :]
+        text = with_real_names(describe_exception(error)).encode()[-fault_file.LONGEST :]
         link, session = self.loop.link, self.loop.session
         quitting = True  # If even the link fails, only the prompt lets a host mend the board.
         try:

@@ -4,7 +4,7 @@ import sys
 
 # The linker fills these in.
 SET_UP_MODULE = ""
-FIRST_LINES = ""  # Where each source file lies in the linked text: "0 one.py,120 two.py".
+NAMES_FILE = ""  # For each function: its linked file and name, then its real file and name.
 
 
 class SetUp:
@@ -19,14 +19,14 @@ class SetUp:
             sys.modules.pop(SET_UP_MODULE).release()
 
 
-def in_source_terms(traceback: str) -> str:
-    """Turn places in the linked text back into the source's files and lines."""
-    rows = traceback.split("\n")
-    for at, row in enumerate(rows):
-        if row.startswith('  File "linked", line '):
-            line = int(row.split(",")[1][6:])
-            for entry in FIRST_LINES.split(","):
-                before, path = entry.split()
-                if int(before) < line:
-                    rows[at] = f'  File "{path}", line {line - int(before)}'
-    return "\n".join(rows)
+def with_real_names(traceback: str) -> str:
+    """Linked code keeps no line numbers, and calls its functions by other names."""
+    if not NAMES_FILE:
+        return traceback
+    with open(NAMES_FILE) as rows:
+        for row in rows:
+            file, name, real_file, real_name = row.split()
+            traceback = traceback.replace(
+                f'"{file}", line 1, in {name}\n', f'"{real_file}", in {real_name}\n'
+            )
+    return "For line numbers, flash with `link = false` in the TOML file.\n" + traceback

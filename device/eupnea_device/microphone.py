@@ -118,3 +118,6 @@ class Microphone:
     def close(self) -> None:
         self._is_open = False
         self._i2s.deinit()
+        # MicroPython's queue of callbacks can keep this object long after its last one.
+        self._blocks = self._views = ()
+        self._tones = None

@@ -6,63 +6,76 @@ from eupnea_shared import wire
 from eupnea_shared.compat import const
 from eupnea_shared.kernels.memory import copy
 
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from typing import Any
-
 _MASK = const(0x3FFFFFFF)
+_RECORD_AT = const(12)  # In a frame: the last two bytes of its header, then its payload.
 _PIECE_AT = const(22)  # After the frame's header and the piece's.
 _FRAME_END = const(220)
 
 
 class Outbox:
-    """A ring of whole frames. A new frame pushes out the oldest, fetched or not."""
+    """A ring of frames. A new one pushes out the oldest, fetched or not.
+
+    Each is kept as its payload's length, its type and its payload, and is sealed when fetched.
+    """
 
     def __init__(self, size: int, session: int, number: int = 0) -> None:
         self.session = session
-        self.frame = bytearray(wire.OVERHEAD + wire.BOARD_PAYLOAD)  # Payloads are built here.
+        self.frame = bytearray(_FRAME_END)  # Payloads are built here, after room for a header.
         self._ring = bytearray(size)
         self._size = size
         self.oldest = self.next = self.wanted = number  # Sequence numbers.
         self._oldest_at = self._wanted_at = 0
         self._held = 0
-        self.backlog = 0  # Bytes that the host has not confirmed.
+        self.backlog = 0  # Bytes of the ring that the host has not confirmed.
+        self._kind = self._tick = self._total = self._offset = self._end = 0  # Of the pieces.
 
     def put(self, kind: int, length: int) -> None:
         """Keep the payload in `frame` under the next sequence number."""
         frame, size = self.frame, self._size
-        count = wire.seal(frame, 0, kind, length, self.session, self.next)
+        frame[_RECORD_AT] = length
+        frame[_RECORD_AT + 1] = kind
+        count = length + 2
         while self._held + count > size:
             if self.wanted == self.oldest:
                 self._confirm_one()
-            length = self._length_at(self._oldest_at)
+            length = self._ring[self._oldest_at] + 2
             self._oldest_at = (self._oldest_at + length) % size
             self._held -= length
             self.oldest = self.oldest + 1 if self.oldest < _MASK else 0
         at = (self._oldest_at + self._held) % size
         first = count if at + count <= size else size - at
-        copy(self._ring, at, frame, 0, first)
-        if first < count:
-            copy(self._ring, 0, frame, first, count - first)
+        copy(self._ring, at, frame, _RECORD_AT, first)
+        copy(self._ring, 0, frame, _RECORD_AT + first, count - first)
         self._held += count
         self.backlog += count
         self.next = self.next + 1 if self.next < _MASK else 0
 
-    def put_pieces(self, kind: int, tick: int, parts: "tuple[Any, ...]", total: int) -> None:
+    def put_pieces(self, kind: int, tick: int, parts: "tuple[bytes, ...]", total: int) -> None:
         """Keep the bytes of several buffers, `total` in all, in as many frames as they need."""
-        offset = 0
-        end = _PIECE_AT
+        self.begin_pieces(kind, tick, total)
         for part in parts:
-            at = 0
-            while at < len(part):
-                count = min(len(part) - at, _FRAME_END - end)
-                end = copy(self.frame, end, part, at, count)
-                at += count
-                if end == _FRAME_END or offset + end - _PIECE_AT == total:
-                    pack_into(wire.PIECE_HEAD, self.frame, wire.HEADER_BYTES, tick, offset, total)
-                    self.put(kind, end - wire.HEADER_BYTES)
-                    offset += end - _PIECE_AT
-                    end = _PIECE_AT
+            self.add_bytes(part, len(part))
+
+    def begin_pieces(self, kind: int, tick: int, total: int) -> None:
+        """The same in steps: put nothing else until `add_bytes` has had `total` bytes."""
+        self._kind, self._tick, self._total = kind, tick, total
+        self._offset, self._end = 0, _PIECE_AT
+
+    def add_bytes(self, source: "bytes | bytearray", stop: int) -> None:
+        at, frame = 0, self.frame
+        while at < stop:
+            count = min(stop - at, _FRAME_END - self._end)
+            end = copy(frame, self._end, source, at, count)
+            at += count
+            offset = self._offset
+            if end == _FRAME_END or offset + end - _PIECE_AT == self._total:
+                pack_into(
+                    wire.PIECE_HEAD, frame, wire.HEADER_BYTES, self._tick, offset, self._total
+                )
+                self.put(self._kind, end - wire.HEADER_BYTES)
+                self._offset = offset + end - _PIECE_AT
+                end = _PIECE_AT
+            self._end = end
 
     def holds(self, number: int) -> bool:
         """Whether that frame is still here, or is the next to come."""
@@ -76,23 +89,22 @@ class Outbox:
             self._confirm_one()
 
     def fetch(self, target: bytearray, room: int) -> int:
-        """Copy unconfirmed frames, as many as fit whole. Returns their size."""
-        at, size = self._wanted_at, self._size
-        count = 0
-        while count < self.backlog:
-            length = self._length_at(at + count)
-            if count + length > room:
-                break
-            count += length
-        first = count if at + count <= size else size - at
-        copy(target, 0, self._ring, at, first)
-        return copy(target, first, self._ring, 0, count - first)
+        """Write unconfirmed frames, as many as fit whole. Returns their size."""
+        ring, size = self._ring, self._size
+        at, number, end = self._wanted_at, self.wanted, 0
+        while number != self.next and end + ring[at] + wire.OVERHEAD <= room:
+            length = ring[at]
+            first = min(length + 2, size - at)
+            copy(
+                target, copy(target, end + _RECORD_AT, ring, at, first), ring, 0, length + 2 - first
+            )
+            end = wire.seal(target, end, target[end + _RECORD_AT + 1], length, self.session, number)
+            at = (at + length + 2) % size
+            number = number + 1 if number < _MASK else 0
+        return end
 
     def _confirm_one(self) -> None:
-        length = self._length_at(self._wanted_at)
+        length = self._ring[self._wanted_at] + 2
         self._wanted_at = (self._wanted_at + length) % self._size
         self.backlog -= length
         self.wanted = self.wanted + 1 if self.wanted < _MASK else 0
-
-    def _length_at(self, at: int) -> int:
-        return self._ring[(at + 4) % self._size] + wire.OVERHEAD  # A board's payload is under 256.

@@ -64,8 +64,9 @@ class AnalogSensors:
 
     def _sample(self, _: object) -> None:
         at = self._written
+        slot = at & _SLOTS - 1
         for read, ring in self._inputs:
-            ring[at & _SLOTS - 1] = read() >> 1
+            ring[slot] = read() >> 1
         self._written = at + 1 & _COUNT_MASK
 
     def read(self) -> bool:
@@ -100,3 +101,6 @@ class AnalogSensors:
         self._timer.deinit()
         if self.microphone is not None:
             self.microphone.close()
+        # MicroPython's queue of callbacks can keep this object long after its last one.
+        self._inputs = self._columns = ()
+        self.microphone = None

@@ -19,7 +19,8 @@ _MASK = const(0x3FFFFFFF)
 _BLOCK_TICKS = const(10)
 _BLOCK_EVENTS = const(8)  # With ten ticks, these fit one frame.
 _CHECKPOINT_TICKS = const(6000)  # Four minutes.
-_RING_BYTES = const(13000)  # 35 s of frames at 20 breaths a minute with every method on.
+_RING_BYTES = const(9400)  # Over 30 s of frames, with every method on, at 30 breaths a minute.
+_FETCHING_BYTES = const(800)  # What comes after a checkpoint before a host has begun to fetch it.
 _AUDIO_BACKLOG = const(24000)  # Raw audio is dropped beyond this, so it never pushes out samples.
 
 
@@ -36,15 +37,16 @@ class Session:
         self.checkpoint_in = _CHECKPOINT_TICKS
         self.dropped_audio = 0
         self._front_end = None
-        self._audio: "tuple[bytearray, ...]" = ()
+        self._audio = (
+            bytearray(2 * AUDIO_BLOCK) if raw_audio and settings.channels & SOUND else None
+        )
         if settings.channels & SOUND:
             from eupnea_shared.audio import FrontEnd
 
             self._front_end = FrontEnd()
             if raw_audio:
                 self._audio_state = State(self._front_end)
-                self._audio = self._audio_state.parts + (bytearray(2 * AUDIO_BLOCK),)
-        size = max(_RING_BYTES, self.pipeline.state.size * 8 // 7 + 3000)
+        size = max(_RING_BYTES, self.pipeline.state.size * 19 // 18 + _FETCHING_BYTES)
         self.outbox = Outbox(size + (_AUDIO_BACKLOG if self._audio else 0), number, first)
         inputs = self.pipeline.inputs
         self._judged = (
@@ -67,7 +69,7 @@ class Session:
         sound = row[2]
         if audio is not None and self._front_end is not None:
             if self._audio:
-                self._keep_audio(audio)
+                self._keep_audio(audio, self._audio)
             sound = self._front_end.level(audio)
         pack_into("<hhhh", self._samples, self._ticks_held << 3, row[0], row[1], sound, row[3])
         self._ticks_held += 1
@@ -117,17 +119,20 @@ class Session:
     def _checkpoint(self) -> None:
         # Written ahead of every sample that the host lacks: if the link stalls now, the ring
         # gives up the checkpoint first and still holds its half minute of samples.
-        state = self.pipeline.state
-        state.gather()
-        self.outbox.put_pieces(wire.CHECKPOINT, self.tick, state.parts, state.size)
+        self._put_state(wire.CHECKPOINT, self.pipeline.state, 0)
         self.flush()
         self.checkpoint_in = _CHECKPOINT_TICKS
 
-    def _keep_audio(self, audio: "array[int]") -> None:
+    def _keep_audio(self, audio: "array[int]", packed: bytearray) -> None:
         if self.outbox.backlog > _AUDIO_BACKLOG:
             self.dropped_audio = self.dropped_audio + 1 & 0xFFFFFFF
             return
-        self._audio_state.gather()
-        pack_samples(self._audio[-1], audio, AUDIO_BLOCK)
-        total = self._audio_state.size + 2 * AUDIO_BLOCK
-        self.outbox.put_pieces(wire.AUDIO, self.tick, self._audio, total)
+        self._put_state(wire.AUDIO, self._audio_state, 2 * AUDIO_BLOCK)
+        pack_samples(packed, audio, AUDIO_BLOCK)
+        self.outbox.add_bytes(packed, 2 * AUDIO_BLOCK)
+
+    def _put_state(self, kind: int, state: State, bytes_to_follow: int) -> None:
+        self.outbox.begin_pieces(kind, self.tick, state.size + bytes_to_follow)
+        for index in range(state.parts):
+            count = state.load(index)
+            self.outbox.add_bytes(state.part, count)

@@ -56,6 +56,7 @@ class Pipeline:
                 self.methods[name] = method(self._report, self.inputs, values)
         self._methods = tuple(self.methods[name] for name in settings.methods)
         self.state = State(self)
+        self._steps = tuple(method.step for method in self._methods)  # Looked up once.
 
     def step(self, thorax: int, abdomen: int, sound: int, flow: int = 0) -> None:
         """Take one tick: int16 samples and a sound level from 0 to 32767, or `units.MISSING`.
@@ -66,8 +67,8 @@ class Pipeline:
         if self._ticks_seen < _OLDEST_TICKS:
             self._ticks_seen += 1
         self.inputs.step(thorax, abdomen, sound, flow)
-        for method in self._methods:
-            method.step()
+        for step in self._steps:
+            step()
 
     def finish(self) -> None:
         """Emit what is still pending at the end of a signal. Do not call `step` afterwards."""

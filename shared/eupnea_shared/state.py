@@ -1,8 +1,8 @@
 """Copies everything that an object has learnt to and from bytes.
 
 A checkpoint lets the host resume an exact replay after a gap. It works because detectors keep
-their state only in int attributes, in arrays that they never swap, and in objects of this package
-or tuples that hold those. Bools must not change, and attributes named `_scratch...` carry nothing
+their state only in int attributes, in arrays that they never swap, and in objects or tuples that
+hold those. Bools must not change, and attributes named `_scratch...` carry nothing
 from tick to tick.
 """
 
@@ -16,54 +16,78 @@ if TYPE_CHECKING:
 
 
 class State:
-    """The ints, as int32, then the arrays; both in the order of a walk by attribute name."""
+    """The ints, as int32, then the arrays; both in the order of a walk by attribute name.
+
+    They are read in `parts` parts, one object's ints or one array at a time, so that a board needs
+    no second copy of them all.
+    """
 
     def __init__(self, root: object) -> None:
-        self._owners: "list[tuple[object, tuple[str, ...]]]" = []
+        owners: "list[object]" = []
+        names: "list[tuple[str, ...]]" = []
         arrays: "list[Any]" = []
-        self._walk(root, arrays, [])
-        self._numbers = array("i", bytes(4 * sum(len(names) for _, names in self._owners)))
-        self.parts = tuple(byte_view(part) for part in [self._numbers] + arrays)
-        self.size = sum(len(part) for part in self.parts)
+        _walk(root, owners, names, arrays, [])
+        self._owners = tuple(owners)
+        self._names = tuple(names[names.index(each)] for each in names)  # Equal ones are shared.
+        self._arrays = tuple(byte_view(each) for each in arrays)
+        self._numbers = array("i", bytes(4 * max(len(each) for each in names)))
+        self._number_bytes = self.part = byte_view(self._numbers)
+        self.parts = len(owners) + len(arrays)
+        self.size = sum(self.load(index) for index in range(self.parts))
 
-    def _walk(self, item: "Any", arrays: "list[Any]", seen: "list[int]") -> None:
-        if id(item) in seen:
-            return
-        seen.append(id(item))
-        if isinstance(item, (array, bytearray)):
-            arrays.append(item)
-        elif isinstance(item, (tuple, list)):
-            for member in item:
-                self._walk(member, arrays, seen)
-        elif getattr(type(item), "__module__", "").startswith("eupnea_"):
-            names = sorted(name for name in item.__dict__ if not name.startswith("_scratch"))
-            numbers = tuple(name for name in names if type(getattr(item, name)) is int)
-            self._owners.append((item, numbers))
-            for name in names:
-                if name not in numbers and name != "_emit":
-                    self._walk(getattr(item, name), arrays, seen)
-
-    def gather(self) -> None:
-        """Bring `parts` up to date. Allocates nothing."""
-        numbers = self._numbers
+    def load(self, index: int) -> int:
+        """Bring a part to the start of `part`, and return its size. Allocates nothing."""
+        if index >= len(self._owners):
+            self.part = self._arrays[index - len(self._owners)]
+            return len(self.part)
+        self.part = self._number_bytes
+        owner, numbers = self._owners[index], self._numbers
         at = 0
-        for owner, names in self._owners:
-            for name in names:
-                numbers[at] = getattr(owner, name)
-                at += 1
+        for name in self._names[index]:
+            numbers[at] = getattr(owner, name)
+            at += 1
+        return 4 * at
 
     def save(self) -> bytes:
-        self.gather()
-        return b"".join(bytes(part) for part in self.parts)
+        saved = bytearray(self.size)
+        at = 0
+        for index in range(self.parts):
+            count = self.load(index)
+            at = copy(saved, at, self.part, 0, count)
+        return bytes(saved)
 
     def restore(self, saved: bytes) -> None:
         if len(saved) != self.size:
             raise ValueError("the checkpoint comes from other code or settings")
         at = 0
-        for part in self.parts:
-            at += copy(part, 0, saved, at, len(part))
-        at = 0
-        for owner, names in self._owners:
-            for name in names:
-                setattr(owner, name, self._numbers[at])
-                at += 1
+        for index in range(self.parts):
+            count = self.load(index)
+            at += copy(self.part, 0, saved, at, count)
+            if index < len(self._owners):
+                for name, number in zip(self._names[index], self._numbers):
+                    setattr(self._owners[index], name, number)
+
+
+def _walk(
+    item: "Any",
+    owners: "list[object]",
+    names: "list[tuple[str, ...]]",
+    arrays: "list[Any]",
+    seen: "list[int]",
+) -> None:
+    if id(item) in seen:
+        return
+    seen.append(id(item))
+    if isinstance(item, (array, bytearray)):
+        arrays.append(item)
+    elif isinstance(item, (tuple, list)):
+        for member in item:
+            _walk(member, owners, names, arrays, seen)
+    elif hasattr(item, "__dict__"):
+        kept = sorted(name for name in item.__dict__ if not name.startswith("_scratch"))
+        numbers = tuple(name for name in kept if type(getattr(item, name)) is int)
+        owners.append(item)
+        names.append(numbers)
+        for name in kept:
+            if name not in numbers and name != "_emit":
+                _walk(getattr(item, name), owners, names, arrays, seen)

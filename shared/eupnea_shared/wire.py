@@ -47,19 +47,15 @@ STATUS_BYTES = const(14)
 RUNNING = const(1)  # STATUS flags
 POLL_AGAIN = const(2)
 
-
-def _crc_table() -> "array[int]":
-    table = array("H", bytes(1024))
-    for byte in range(256):
-        low, high = byte, 0
-        for _ in range(8):
-            odd = low & 1
-            low, high = (low >> 1 | (high & 1) << 15) ^ 0x8320 * odd, high >> 1 ^ 0xEDB8 * odd
-        table[2 * byte], table[2 * byte + 1] = low, high
-    return table
-
-
-_TABLE = _crc_table()
+# The CRC-32 of each four bits, as its low and its high half.
+# fmt: off
+_TABLE = array("H", (
+    0x0000, 0x0000, 0x1064, 0x1DB7, 0x20C8, 0x3B6E, 0x30AC, 0x26D9,
+    0x4190, 0x76DC, 0x51F4, 0x6B6B, 0x6158, 0x4DB2, 0x713C, 0x5005,
+    0x8320, 0xEDB8, 0x9344, 0xF00F, 0xA3E8, 0xD6D6, 0xB38C, 0xCB61,
+    0xC2B0, 0x9B64, 0xD2D4, 0x86D3, 0xE278, 0xA00A, 0xF21C, 0xBDBD,
+))
+# fmt: on
 
 
 def header_check(kind: int, length: int) -> int:

@@ -35,23 +35,20 @@ def detector_digest() -> str:
 
 
 def compile_all(
-    sources: Mapping[str, bytes], architecture: str | None, shown_as: str | None = None
+    sources: Mapping[str, bytes], architecture: str | None, line_numbers: bool = True
 ) -> dict[str, bytes]:
-    """`.mpy` files by path. Without an architecture, the kernels become ordinary bytecode.
-
-    `shown_as` replaces each file's name in a traceback.
-    """
+    """`.mpy` files by path. Without an architecture, the kernels become ordinary bytecode."""
     import mpy_cross
 
+    options = [f"-march={architecture}"] if architecture else []
+    options += [] if line_numbers else ["-O3"]
     compiled = {}
     with TemporaryDirectory(prefix="eupnea-") as folder:
         text, output = Path(folder, "in.py"), Path(folder, "out.mpy")
         for name, source in sources.items():
             text.write_bytes(source if architecture else source.replace(b"@micropython.viper", b""))
-            march = [f"-march={architecture}"] if architecture else []
-            shown = shown_as or name.partition("/")[2] or name
             with mpy_cross.run(
-                *march, "-s", shown, "-o", str(output), str(text),
+                *options, "-s", name.partition("/")[2] or name, "-o", str(output), str(text),
                 stdout=subprocess.PIPE, stderr=subprocess.STDOUT,
             ) as process:  # fmt: skip
                 said = process.communicate()[0].decode(errors="replace").strip()

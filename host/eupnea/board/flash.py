@@ -21,8 +21,6 @@ CONFIG = "eupnea.json"
 _OLDEST = (1, 23)
 _PACKAGES = ("eupnea_shared", "eupnea_device")
 _HOST_ONLY = ("eupnea_device/virtual.py", "eupnea_device/interfaces.py")
-_RESIDENT = linker.ENTRY_MODULE.replace(".", "/") + ".py"
-_SET_UP = linker.SET_UP_MODULE + ".py"
 _OUR_MAIN = b"# eupnea:"
 _SILENCE_S = 12
 
@@ -107,9 +105,7 @@ def firmware_files(profile: Profile, architecture: str | None) -> dict[str, byte
     }
     linked = {}
     if profile.link:
-        program = linker.link(sources)
-        texts = {_RESIDENT: program.resident.encode(), _SET_UP: program.set_up.encode()}
-        linked = compile_all(texts, architecture, shown_as="linked")
+        linked = linker.link(sources, architecture)
         # The firmware needs none of these. They are for the prompt, and for sensor drivers.
         sources = package_sources("eupnea_shared")
     for role, driver in profile.sensors.items():
@@ -128,6 +124,8 @@ def install(
     present = board.hashes(files)
     changed = [p for p, data in files.items() if present[p] != hashlib.sha256(data).hexdigest()]
     stale = [p for package in _PACKAGES for p in board.files_under(package) if p not in files]
+    if linker.SET_UP_FILE not in files and board.hashes([linker.SET_UP_FILE])[linker.SET_UP_FILE]:
+        stale.append(linker.SET_UP_FILE)
     if "main.py" in changed and present["main.py"]:
         _keep_strangers_main(board, say)
     if changed or stale:

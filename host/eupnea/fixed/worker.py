@@ -59,7 +59,8 @@ def main(folder: str) -> None:
                 sink.write(fingerprints)
             if finish:
                 pipeline.finish()
-            pipeline.state.gather()
+            for index in range(pipeline.state.parts):  # As a board does for a checkpoint.
+                pipeline.state.load(index)
         finally:
             if control:
                 control.heap_unlock()

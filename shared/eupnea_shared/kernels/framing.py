@@ -9,9 +9,13 @@ def crc32(data: ptr8, start: int, end: int, table: ptr16, out: ptr8, at: int) ->
     low = 0xFFFF
     high = 0xFFFF
     while start < end:
-        row = ((low ^ data[start]) & 255) << 1
-        low = (low >> 8 | (high & 255) << 8) ^ table[row]
-        high = high >> 8 ^ table[row + 1]
+        low ^= data[start]
+        row = (low & 15) << 1
+        low = (low >> 4 | (high & 15) << 12) ^ table[row]
+        high = high >> 4 ^ table[row + 1]
+        row = (low & 15) << 1
+        low = (low >> 4 | (high & 15) << 12) ^ table[row]
+        high = high >> 4 ^ table[row + 1]
         start += 1
     out[at] = (low ^ 255) & 255
     out[at + 1] = low >> 8 ^ 255

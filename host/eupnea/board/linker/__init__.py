@@ -1,48 +1,61 @@
-"""Links the firmware's modules into two texts that take far less of a board's heap.
+"""Links the firmware's modules into two that take far less of a board's heap.
 
 MicroPython keeps every module's dictionary, every identifier and every function in RAM. Linking
 merges the modules (`merge`), drops what is never used and sets apart what only starting a session
-needs (`reach`), and shortens the names that nothing outside can see (`names`). It changes no
-arithmetic. Each statement stays on its own line, so a traceback still leads to the source.
+needs (`reach`), puts methods in place of their only call (`inline`), replaces the names that nothing
+outside can see (`names`), and writes the result as Python again (`output`). It changes no arithmetic.
 """
 
 import ast
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping
 
-from eupnea.board.linker.merge import LinkError, Statement, merge
-from eupnea.board.linker.names import shorten
-from eupnea.board.linker.reach import Piece, reachable
+from eupnea.board.compiler import compile_all
+from eupnea.board.linker import output
+from eupnea.board.linker.inline import inline_methods
+from eupnea.board.linker.merge import LinkError, merge
+from eupnea.board.linker.names import aliases, shorten
+from eupnea.board.linker.reach import functions_of, reachable
 from eupnea_shared.settings import METHODS
 
-__all__ = ["ENTRY_MODULE", "SET_UP_MODULE", "LinkError", "Linked", "link"]
+__all__ = ["SET_UP_FILE", "LinkError", "link"]
 
-ENTRY_MODULE = "eupnea_device.boot"
-SET_UP_MODULE = "eupnea_setup"
-_ENTRY = f"{ENTRY_MODULE}.boot"
-
-
-@dataclass(frozen=True)
-class Linked:
-    resident: str  # Takes the place of ENTRY_MODULE.
-    set_up: str  # Importing it gives the classes their set-up methods, until its `release()`.
+_ENTRY_MODULE = "eupnea_device.boot"
+_ENTRY = f"{_ENTRY_MODULE}.boot"
+_SET_UP_MODULE = "eupnea_setup"  # In no package, which would keep hold of it.
+_NAMES_FILE = "eupnea_device/names.txt"
+SET_UP_FILE = f"{_SET_UP_MODULE}.mpy"
 
 
-def link(sources: Mapping[str, bytes]) -> Linked:
-    """`sources` are the files of both packages, by their paths on the board."""
-    program = merge(sources, ENTRY_MODULE, _replacements(""))
-    first_lines = ",".join(f"{line} {path}" for path, line in program.lines_before.items())
-    statements = merge(sources, ENTRY_MODULE, _replacements(first_lines)).statements
+def link(sources: Mapping[str, bytes], architecture: str | None) -> dict[str, bytes]:
+    """From the files of both packages to those that replace them, by their paths on the board."""
+    statements = merge(sources, _ENTRY_MODULE, _replacements())
     resident, used = reachable(statements, _ENTRY)
-    exported = shorten(statements, used, _ENTRY)
-    shared = [exported[name] for s in statements if s.node in resident for name in sorted(s.names)]
-    return Linked(
-        _text(_resident_part(statements, resident)),
-        _text(_set_up_part(statements, resident, used, shared)),
+    statements = [statement for statement in statements if statement.node in used]
+    for statement in statements:
+        if isinstance(statement.node, ast.ClassDef):
+            inline_methods(statement.node, resident)
+    real_names = {
+        function: f"{statement.module.partition('.')[2].replace('.', '/')}.py {name}"
+        for statement in statements
+        for function, name in functions_of(statement.node)
+    }
+    shared = shorten(statements, resident, _ENTRY)
+    kept, lent = aliases(statements, resident), aliases(statements, used - resident)
+    nodes = [statement.node for statement in statements]
+    texts = {
+        "eupnea_device/boot.py": output.resident(nodes, resident, kept, lent, shared),
+        f"{_SET_UP_MODULE}.py": output.set_up(nodes, resident, lent, shared, _ENTRY_MODULE),
+    }
+    names = "".join(
+        f"{path.rpartition('/')[2]} {alias} {real_names[function]}\n"
+        for path, part in zip(texts, (kept, lent), strict=True)
+        for function, alias in part.items()
+        if not function.decorator_list  # A kernel is in no traceback.
     )
+    return compile_all(texts, architecture, line_numbers=False) | {_NAMES_FILE: names.encode()}
 
 
-def _replacements(first_lines: str) -> dict[str, str]:
+def _replacements() -> dict[str, str]:
     """Definitions that take the place of a module's own."""
     rows = ", ".join(
         f"{name!r}: ({name}.{title}, {name}.PARAMETERS)" for name, title, _, _ in METHODS
@@ -53,62 +66,6 @@ def _replacements(first_lines: str) -> dict[str, str]:
             f"def _class_and_table(name, title): return {{{rows}}}[name]"
         ),
         "eupnea_device.linking": (
-            f"SET_UP_MODULE = {SET_UP_MODULE!r}\nFIRST_LINES = {first_lines!r}"
+            f"SET_UP_MODULE = {_SET_UP_MODULE!r}\nNAMES_FILE = {_NAMES_FILE!r}"
         ),
     }
-
-
-def _resident_part(statements: list[Statement], resident: set[Piece]) -> list[ast.stmt]:
-    nodes = []
-    for node in (statement.node for statement in statements if statement.node in resident):
-        if isinstance(node, ast.ClassDef):
-            body = [n for n in node.body if n in resident or not isinstance(n, ast.FunctionDef)]
-            shell = ast.ClassDef(
-                **{**vars(node), "body": body or [ast.copy_location(ast.Pass(), node)]}
-            )
-            nodes.append(shell)
-        else:
-            nodes.append(node)
-    return nodes
-
-
-def _set_up_part(
-    statements: list[Statement], resident: set[Piece], used: set[Piece], shared: list[str]
-) -> list[ast.stmt]:
-    nodes = ast.parse(f"from {ENTRY_MODULE} import {', '.join(shared)}").body
-    lent = []
-    for node in (statement.node for statement in statements):
-        if isinstance(node, ast.ClassDef):
-            for method in node.body:
-                if isinstance(method, ast.FunctionDef) and method in used - resident:
-                    lent.append(f"{node.name}.{method.name}")
-                    nodes.append(ast.FunctionDef(**{**vars(method), "name": "method"}))
-                    nodes += ast.parse(f"{lent[-1]} = method").body
-        elif node in used - resident:
-            nodes.append(node)
-    # Not `del`, which leaves the function where the collector still sees it. Clearing the globals
-    # means that one function, kept by a stale word on the stack, does not keep all the others.
-    return nodes + ast.parse(f"def release(): {' = '.join(lent)} = None; globals().clear()").body
-
-
-def _text(nodes: Iterable[ast.stmt]) -> str:
-    """Source text, with blank lines added to put each statement at its line number."""
-    module = ast.Module(list(nodes), [])
-    text = ast.unparse(module)
-    packed, wanted = text.split("\n"), {}
-    for old, new in zip(_statements(module), _statements(ast.parse(text)), strict=True):
-        wanted[new.lineno] = old.lineno
-        if isinstance(new, ast.Assign) and isinstance(new.targets[0], ast.Tuple):
-            # MicroPython allocates for `a, b = (c, d)`, and not for `a, b = c, d`.
-            row, at = packed[new.lineno - 1], new.value.col_offset
-            if isinstance(new.value, ast.Tuple):
-                packed[new.lineno - 1] = row[:at] + row[at + 1 : -1]
-    rows: list[str] = []
-    for number, row in enumerate(packed, 1):
-        if row:
-            rows += [""] * (wanted.get(number, 0) - len(rows) - 1) + [row]
-    return "\n".join(rows) + "\n"
-
-
-def _statements(tree: ast.AST) -> list[ast.stmt]:
-    return [node for node in ast.walk(tree) if isinstance(node, ast.stmt)]

@@ -1,12 +1,11 @@
 """Many modules as one list of statements, with constants worked out and annotations gone.
 
-In the result every global name is spelt in full, as `eupnea_shared.wire.seal` or `struct.pack_into`,
-and lines are numbered on from one file to the next.
+In the result every global name is spelt in full, as `eupnea_shared.wire.seal` or `struct.pack_into`.
 """
 
 import ast
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 _KNOWN_TESTS = {"TYPE_CHECKING": False, "sys.implementation.name == 'micropython'": True}
 _FOR_THE_COMPILER = "eupnea_shared.compat"  # MicroPython knows these names by their spelling.
@@ -30,31 +29,26 @@ class Statement:
     names: frozenset[str]  # The globals that it binds.
 
 
-@dataclass
-class Program:
-    statements: list[Statement] = field(default_factory=list)
-    lines_before: dict[str, int] = field(default_factory=dict)  # By path.
-
-
-def merge(sources: Mapping[str, bytes], entry: str, replacements: Mapping[str, str]) -> Program:
+def merge(
+    sources: Mapping[str, bytes], entry: str, replacements: Mapping[str, str]
+) -> list[Statement]:
     """`entry` and all that it imports, each module after those that it imports.
 
     `replacements` holds text, by module, whose definitions override the module's own.
     """
     merger = _Merger(sources, replacements)
     merger.load(entry)
-    return merger.program
+    return merger.statements
 
 
 class _Merger:
     def __init__(self, sources: Mapping[str, bytes], replacements: Mapping[str, str]) -> None:
-        self.program = Program()
+        self.statements: list[Statement] = []
         self.paths = {p[:-3].removesuffix("/__init__").replace("/", "."): p for p in sources}
         self.scopes: dict[str, dict[str, str]] = {}  # By module, each global's full name.
         self.constants: dict[str, int | str] = {}
         self._sources = sources
         self._replacements = replacements
-        self._lines = len(_BUSY_BUILTINS)
         self._foreign: set[str] = set()
         for name in _BUSY_BUILTINS:
             self._import(ast.parse(f"from builtins import {name}").body[0], "builtins")
@@ -63,15 +57,12 @@ class _Merger:
         if module in self.scopes:
             return
         scope = self.scopes[module] = {name: f"builtins.{name}" for name in _BUSY_BUILTINS}
-        source = self._sources[self.paths[module]]
-        tree = _Simplifier().visit(ast.parse(source))
-        _override(tree, ast.parse(self._replacements.get(module, "")))
+        tree = _Simplifier().visit(ast.parse(self._sources[self.paths[module]]))
+        for new in ast.parse(self._replacements.get(module, "")).body:
+            tree.body = [new, *(old for old in tree.body if not _bound_by(old) & _bound_by(new))]
         for node in ast.walk(tree):
             if isinstance(node, ast.ImportFrom) and node.module in self.paths:
                 scope.update(self._import_ours(node.module, node.names))
-        ast.increment_lineno(tree, self._lines)
-        self.program.lines_before[self.paths[module].partition("/")[2]] = self._lines
-        self._lines += source.count(b"\n")
 
         own = []
         for node in tree.body:
@@ -86,7 +77,7 @@ class _Merger:
             if not names:
                 raise LinkError(f"{module} runs `{ast.unparse(node)}` as it is imported")
             if (value := _constant(node)) is None:
-                self.program.statements.append(Statement(node, module, names))
+                self.statements.append(Statement(node, module, names))
             else:
                 self.constants.update(dict.fromkeys(names, value))
 
@@ -110,7 +101,7 @@ class _Merger:
             if full not in self._foreign:
                 self._foreign.add(full)
                 single = type(node)(**{**vars(node), "names": [ast.alias(alias.name, full)]})
-                self.program.statements.append(Statement(single, module, frozenset({full})))
+                self.statements.append(Statement(single, module, frozenset({full})))
         return names
 
 
@@ -151,6 +142,8 @@ class _Resolver(ast.NodeTransformer):
     def generic_visit(self, node: ast.AST) -> ast.AST:
         if isinstance(node, ast.Global) or getattr(node, "bases", None):
             raise LinkError(f"{self._module} uses `global` or a base class")
+        if self._locals and getattr(node, "decorator_list", None):
+            raise LinkError(f"{self._module} decorates a method")
         if not isinstance(node, _SCOPES):
             return super().generic_visit(node)
         if isinstance(node, ast.FunctionDef | ast.ClassDef) and not self._locals:
@@ -189,16 +182,6 @@ class _Resolver(ast.NodeTransformer):
         if not isinstance(context, ast.Load):
             raise LinkError(f"the constant {name} is assigned twice")
         return ast.parse(repr(self._merger.constants[name]), mode="eval").body
-
-
-def _override(tree: ast.Module, replacement: ast.Module) -> None:
-    for new in replacement.body:
-        names = _bound_by(new)
-        old = next((node for node in tree.body if names & _bound_by(node)), None)
-        if old is None:
-            tree.body.append(new)
-        else:
-            tree.body[tree.body.index(old)] = ast.increment_lineno(new, old.lineno - new.lineno)
 
 
 def _bound_by(node: ast.AST) -> set[str]:

@@ -1,19 +1,60 @@
-"""Shortens globals, parameters and private attributes, all from one short list of names.
+"""Renames globals, parameters and private attributes, using few distinct names.
 
-A board stores each distinct name once, so reusing names saves more than their length. Public
+A board stores each distinct name once, so reusing names saves more than shortening them. Public
 attributes keep theirs: they may belong to someone else's object, as `read` and `value` do.
 """
 
 import ast
 import itertools
 import string
+from collections import Counter
 from collections.abc import Iterator
 
 from eupnea.board.linker.merge import LinkError, Statement
-from eupnea.board.linker.reach import Piece, is_of_self, methods_of
+from eupnea.board.linker.reach import Piece, functions_of, is_of_self, methods_of
 
-_MOST_PARAMETERS = 10
 _SEEN_BY_STATE = ("__", "_emit", "_scratch")  # `eupnea_shared.state` knows these by name.
+_USED_IN_OUTPUT = {"method", "release", "type", "globals"}
+
+
+def shorten(statements: list[Statement], resident: set[Piece], entry: str) -> list[str]:
+    """Renames in place, and returns the resident globals. `entry` gets its plain name back."""
+    nodes = _nodes(statements)
+    # A parameter may be passed by name, or by `**` from a dictionary that was an object's own.
+    spoken = {node.arg for node in nodes if isinstance(node, ast.keyword)}
+    spoken |= {node.attr for node in nodes if isinstance(node, ast.Attribute)} | {"self"}
+    foreign = {n.attr for n in nodes if isinstance(n, ast.Attribute) and not is_of_self(n)}
+    for statement in statements:
+        if isinstance(statement.node, ast.ClassDef):
+            _shorten_attributes(statement.node, foreign)
+        for function, _ in functions_of(statement.node):
+            own = [each.arg for each in function.args.args if each.arg not in spoken]
+            _rename(function, dict(zip(own, _short_names(), strict=False)))
+
+    uses = Counter(node.id for node in nodes if isinstance(node, ast.Name))
+    full = sorted((n for s in statements for n in sorted(s.names)), key=lambda n: -uses[n])
+    taken = {getattr(node, key, "") for node in nodes for key in ("id", "arg")}
+    short = dict(zip(full, _spare_names(nodes, taken), strict=False))
+    short[entry] = entry.rpartition(".")[2]
+    for statement in statements:
+        _rename(statement.node, short)
+    return [short[name] for s in statements if s.node in resident for name in sorted(s.names)]
+
+
+def aliases(statements: list[Statement], pieces: set[Piece]) -> dict[ast.FunctionDef, str]:
+    """A different name for each of these functions, since a traceback shows nothing else."""
+    functions = [f for s in statements for f, _ in functions_of(s.node) if f in pieces]
+    named = {s.node: s.node.name for s in statements if isinstance(s.node, ast.FunctionDef)}
+    # A default value is looked up among its class's methods first.
+    defaults = [n for f in functions for value in f.args.defaults for n in ast.walk(value)]
+    taken = {getattr(node, "id", "") for node in defaults}
+    taken |= {name for node, name in named.items() if node in pieces and not node.decorator_list}
+    spare = _spare_names(_nodes(statements), taken)
+    return {function: named.get(function) or next(spare) for function in functions}
+
+
+def _nodes(statements: list[Statement]) -> list[ast.AST]:
+    return [node for statement in statements for node in ast.walk(statement.node)]
 
 
 def _short_names() -> Iterator[str]:
@@ -22,31 +63,12 @@ def _short_names() -> Iterator[str]:
         yield "_" + "".join(letters)
 
 
-def shorten(statements: list[Statement], used: set[Piece], entry: str) -> dict[str, str]:
-    """Renames in place, and returns the new name of each global. `entry` gets its own back."""
-    statements = [statement for statement in statements if statement.node in used]
-    nodes = [node for statement in statements for node in ast.walk(statement.node)]
-    # A parameter may be passed by name, or by `**` from a dictionary that was an object's own.
-    spoken = {node.arg for node in nodes if isinstance(node, ast.keyword)}
-    spoken |= {node.attr for node in nodes if isinstance(node, ast.Attribute)} | {"self"}
-    foreign = {n.attr for n in nodes if isinstance(n, ast.Attribute) and not is_of_self(n)}
-    for statement in statements:
-        if isinstance(statement.node, ast.ClassDef):
-            _shorten_attributes(statement.node, foreign)
-        for function in methods_of(statement.node) or [statement.node]:
-            if isinstance(function, ast.FunctionDef):
-                own = [a.arg for a in function.args.args if a.arg not in spoken]
-                _rename(function, dict(zip(own[:_MOST_PARAMETERS], _short_names(), strict=False)))
-
-    full = [name for statement in statements for name in sorted(statement.names)]
-    # A default value is looked up among its class's methods first, so it needs a later name.
-    defaults = [d for node in nodes if isinstance(node, ast.arguments) for d in node.defaults]
-    full.sort(key={getattr(n, "id", "") for d in defaults for n in ast.walk(d)}.__contains__)
-    short = dict(zip(full, itertools.islice(_short_names(), _MOST_PARAMETERS, None), strict=False))
-    short[entry] = entry.rpartition(".")[2]
-    for statement in statements:
-        _rename(statement.node, short)
-    return short
+def _spare_names(nodes: list[ast.AST], taken: set[str]) -> Iterator[str]:
+    """First the names of attributes, which the board has to store in any case."""
+    uses = Counter(node.attr for node in nodes if isinstance(node, ast.Attribute))
+    known = [name for name, _ in uses.most_common() if not name.startswith("__")]
+    taken = taken | _USED_IN_OUTPUT
+    return (name for name in dict.fromkeys([*known, *_short_names()]) if name not in taken)
 
 
 def _shorten_attributes(node: ast.ClassDef, foreign: set[str]) -> None:

@@ -30,6 +30,14 @@ def methods_of(node: ast.stmt) -> list[ast.FunctionDef]:
     return [member for member in body if isinstance(member, ast.FunctionDef)]
 
 
+def functions_of(node: ast.stmt) -> list[tuple[ast.FunctionDef, str]]:
+    """A function or a class's methods, with their names as a person would give them."""
+    name = getattr(node, "name", "").rpartition(".")[2]
+    if isinstance(node, ast.FunctionDef):
+        return [(node, name)]
+    return [(method, f"{name}.{method.name}") for method in methods_of(node)]
+
+
 def is_of_self(node: ast.AST) -> bool:
     return isinstance(node, ast.Attribute) and getattr(node.value, "id", None) == "self"
 
