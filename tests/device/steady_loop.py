@@ -115,12 +115,12 @@ def main(folder):
         try:
             for _ in range(len(rows) // 4):
                 bench.pass_tick(noise)
-                firmware.pump()
+                firmware.loop.pump()
                 while bench.asking:
-                    firmware.pump()
+                    firmware.loop.pump()
         finally:
             micropython.heap_unlock()
-    print(sensors.HAS_ULAB)
+    print(sensors.numpy is not None)
 
 
 main(sys.argv[1])
