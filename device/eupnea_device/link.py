@@ -29,7 +29,7 @@ class Link:
         self._port = port
         self._chunk = bytearray(port.chunk_bytes)
         self._reply = bytearray(port.reply_bytes)
-        self.request = wire.Decoder(port.chunk_bytes)
+        self.request = wire.Decoder()
         self.outbox = Outbox(0, 0)
         self.description = b""
         self.unread = False  # The decoder may hold a request.

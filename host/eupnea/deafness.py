@@ -3,13 +3,13 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from eupnea_shared import faults
+from eupnea.reference.quality import Fault
 
 _CAUSES = {
-    faults.GAP: "the sound has no samples",
-    faults.FLAT: "the microphone reads zeros (silence); check its wiring and its I2S slot",
-    faults.OFF: "the microphone is very quiet; move it closer or raise its gain",
-    faults.NOISE: (
+    Fault.GAP: "the sound has no samples",
+    Fault.FLAT: "the microphone reads zeros (silence); check its wiring and its I2S slot",
+    Fault.OFF: "the microphone is very quiet; move it closer or raise its gain",
+    Fault.NOISE: (
         "the microphone hears only noise with no rhythm of breathing, such as a fan or hum; "
         "move it closer to the sleeper"
     ),
@@ -18,7 +18,7 @@ _CAUSES = {
 
 def complaints(codes: ArrayLike, seconds: ArrayLike) -> list[str]:
     """A line for each cause, from the fault and the length of each stretch without breathing."""
-    totals = np.bincount(np.asarray(codes, int), np.asarray(seconds, float), len(faults.NAMES))
+    totals = np.bincount(np.asarray(codes, int), np.asarray(seconds, float), len(Fault))
     return [
         f"no breaths or apneas for {totals[code]:.0f} s, where {cause}"
         for code, cause in _CAUSES.items()

@@ -17,8 +17,8 @@ _SYNC = wire.SYNC.to_bytes(2, "little")
 _DATA_HEAD = struct.Struct(wire.DATA_HEAD)
 _PIECE_HEAD = struct.Struct(wire.PIECE_HEAD)
 _EVENT = np.dtype([("kind", "u1"), ("rest", "<i4", 3)])
-# Bytes that a MicroPython prompt would act on, and the escape itself.
-_NEEDS_ESCAPE = re.compile(rb"[\x01-\x05\r\x7d]")
+# Bytes that a MicroPython prompt would act on, the escape itself, and A5 but for the first.
+_NEEDS_ESCAPE = re.compile(rb"[\x01-\x05\r\x7d]|(?!\A)\xa5")
 
 
 class Frame(NamedTuple):

@@ -5,7 +5,6 @@ from struct import pack_into
 
 from eupnea_shared.compat import const
 from eupnea_shared.kernels.framing import crc32, unescape
-from eupnea_shared.kernels.memory import copy
 
 PROTOCOL = const(1)
 
@@ -71,62 +70,36 @@ def seal(buffer: bytearray, at: int, kind: int, length: int, session: int, numbe
 
 
 class Decoder:
-    """Finds the host's requests in a stream of any bytes, without allocating.
+    """Finds the host's latest request in a stream of any bytes, without allocating.
 
-    After `next` returns a type, the frame lies at the start of `buffer`.
+    Only a request's first byte is a bare A5, so one that was cut short never delays the next.
     """
 
-    def __init__(self, chunk_bytes: int) -> None:
-        self.buffer = bytearray(OVERHEAD + REQUEST_PAYLOAD + chunk_bytes)
+    def __init__(self) -> None:
+        self.buffer = bytearray(OVERHEAD + REQUEST_PAYLOAD)
         self._crc = bytearray(4)
-        self.length = self._held = self._used = self._flip = 0
+        self.length = self._held = self._flip = 0
 
     def push(self, chunk: bytearray, count: int) -> None:
-        """Add up to `chunk_bytes`. Call `next` until it returns 0 before pushing again."""
-        both = unescape(self.buffer, self._held, chunk, count, self._flip)
+        both = unescape(self.buffer, self._held, chunk, count, self._flip, len(self.buffer))
         self._held = both >> 8
         self._flip = both & 255
 
     def next(self) -> int:
-        """The type of the next whole, undamaged frame, or 0."""
-        buffer = self.buffer
-        at = self._used
-        self._used = 0
-        while self._held - at >= OVERHEAD:
-            if buffer[at] == SYNC & 255 and buffer[at + 1] == SYNC >> 8:
-                kind = buffer[at + 2]
-                length = buffer[at + 4] | buffer[at + 5] << 8
-                if (
-                    kind
-                    and length <= REQUEST_PAYLOAD
-                    and buffer[at + 3] == header_check(kind, length)
-                ):
-                    if self._held - at < OVERHEAD + length:
-                        break
-                    if self._intact(at, at + HEADER_BYTES + length):
-                        self._drop(at)
-                        self.length = length
-                        self._used = OVERHEAD + length
-                        return kind
-            at += 1
-        self._drop(at)
-        return 0
+        """The type of the frame in `buffer`, once, if it is whole and undamaged; else 0."""
+        buffer, crc = self.buffer, self._crc
+        self.length = buffer[4] | buffer[5] << 8
+        end = HEADER_BYTES + self.length
+        if self._held < end + 4:
+            return 0
+        self._held = 0
+        crc32(buffer, 2, end, _TABLE, crc, 0)
+        for at in range(4):
+            if crc[at] != buffer[end + at]:
+                return 0
+        return buffer[2] if buffer[0] | buffer[1] << 8 == SYNC else 0
 
     def counter(self, at: int) -> int:
         """The 30-bit number at an offset in the frame."""
         buffer = self.buffer
         return buffer[at] | buffer[at + 1] << 8 | buffer[at + 2] << 16 | (buffer[at + 3] & 63) << 24
-
-    def _intact(self, start: int, end: int) -> bool:
-        buffer, crc = self.buffer, self._crc
-        crc32(buffer, start + 2, end, _TABLE, crc, 0)
-        return (
-            crc[0] == buffer[end]
-            and crc[1] == buffer[end + 1]
-            and crc[2] == buffer[end + 2]
-            and crc[3] == buffer[end + 3]
-        )
-
-    def _drop(self, count: int) -> None:
-        if count:
-            self._held = copy(self.buffer, 0, self.buffer, count, self._held - count)

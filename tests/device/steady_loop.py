@@ -72,8 +72,8 @@ class Bench:
         wire.seal(self.request, 0, wire.POLL, 1, 7, self.wanted)
         count = 0
         for byte in self.request:
-            if byte == 0x7D:
-                buffer[count] = byte
+            if byte == 0x7D or (byte == 0xA5 and count):
+                buffer[count] = 0x7D
                 count, byte = count + 1, byte ^ 0x20
             buffer[count] = byte
             count += 1

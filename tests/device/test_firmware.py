@@ -73,7 +73,6 @@ def test_no_bytes_from_the_host_stop_the_board(board):
             )
         )
         virtual.sense(sleeper_rows()[:1])
-    link.port.write(bytes(1100))
     while (status := link.insist(wire.POLL, within_s=30)[0]).tick < 400 and status.running:
         assert status.session == session
     assert (status.session, status.running, status.tick) == (session, True, 400)

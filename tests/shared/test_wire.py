@@ -13,13 +13,12 @@ counters = st.integers(0, wire.COUNTER_MASK)
 frames = st.builds(Frame, st.integers(1, 255), counters, counters, st.binary(max_size=300))
 junk = st.lists(st.sampled_from([b"\xa5\x5a", b"\xa5", b"\x7d", b"\0"]) | st.binary(max_size=20))
 junk = junk.map(b"".join)
-IDLE = bytes(wire.REQUEST_PAYLOAD + wire.OVERHEAD)
 
 
-def on_board(data, chunk=64):
-    decoder, found = wire.Decoder(chunk), []
-    for at in range(0, len(data), chunk):
-        piece = bytearray(data[at : at + chunk])
+def on_board(writes, chunk=64):
+    """The host waits for an answer after each write, so no chunk holds parts of two."""
+    decoder, found = wire.Decoder(), []
+    for piece in [bytearray(w[at : at + chunk]) for w in writes for at in range(0, len(w), chunk)]:
         decoder.push(piece, len(piece))
         while kind := decoder.next():
             payload = decoder.buffer[wire.HEADER_BYTES : wire.HEADER_BYTES + decoder.length]
@@ -45,8 +44,7 @@ def test_board_and_host_write_the_same_bytes_with_the_standard_crc(frame):
 def test_frames_are_found_between_any_junk_in_any_pieces(parts, chunk):
     sent = [frame for _, frame in parts]
     assert on_host(b"".join(j + f.encode() for j, f in parts), chunk) == sent
-    requests = b"".join(j + b"\0" + escape(f.encode()) for j, f in parts)
-    assert on_board(requests + IDLE, chunk) == sent
+    assert on_board([j + escape(f.encode()) for j, f in parts], chunk) == sent
 
 
 @given(frames, frames, st.data())
@@ -56,8 +54,8 @@ def test_damage_costs_its_own_frame_and_no_other(first, second, data):
     flipped = whole[:at] + bytes([whole[at] ^ data.draw(st.integers(1, 255))]) + whole[at + 1 :]
     damaged = data.draw(st.sampled_from([flipped, whole[:at]])) + b"\xff\xfe" * 4
     assert on_host(damaged + second.encode())[-1:] == [second]
-    assert on_board(escape(damaged + second.encode()) + IDLE)[-1:] == [second]
-    assert on_host(flipped) == on_board(escape(flipped) + IDLE) == []
+    assert on_board([escape(damaged), escape(second.encode())]) == [second]
+    assert on_host(flipped) == on_board([escape(flipped)]) == []
 
 
 @given(frames)

@@ -25,15 +25,21 @@ def crc32(data: ptr8, start: int, end: int, table: ptr16, out: ptr8, at: int) ->
 
 
 @micropython.viper
-def unescape(target: ptr8, to: int, source: ptr8, count: int, flip: int) -> int:
-    """Append `count` bytes, undoing escapes. Returns 256 times the new end, plus `flip`."""
+def unescape(target: ptr8, to: int, source: ptr8, count: int, flip: int, room: int) -> int:
+    """Append `count` bytes as far as they fit, undoing escapes; a bare A5 starts again.
+
+    Returns 256 times the new end, plus the next `flip`.
+    """
     at = 0
     while at < count:
         byte = source[at]
         at += 1
+        if byte == 0xA5:
+            to = 0
+            flip = 0
         if byte == 0x7D:
             flip = 0x20
-        else:
+        elif to < room:
             target[to] = byte ^ flip
             to += 1
             flip = 0
