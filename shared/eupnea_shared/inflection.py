@@ -214,9 +214,9 @@ class Inflection:
 
     def _report(self, end: int, whole: bool) -> None:
         now = self._now - self._overrun
-        # The belts' sum is in no one channel's units, so there only faults can bar a breath.
-        swing = self._swing >> 1 if self._air else _LARGEST << 2
         for channel in self._channels:
+            # The belts' sum is in no one belt's units: ask about a size that only a pause bars.
+            swing = self._swing >> 1 if self._air else (channel.size >> 3) + 16
             if channel.is_breath(swing, now - self._peak):
                 self._trace.select(self._onset, end, self._air is not None, whole)
                 self._measure(now - self._onset, end - self._onset, whole)
@@ -227,6 +227,8 @@ class Inflection:
         if whole and is_flow and self._air:
             trace.correct_drift()
         inhaling_ms = trace.expiration_ms(is_flow) - 40 * self._onset
+        if self._overrun and inhaling_ms > 40 * (age - _CLEAR):
+            return  # The signal ended first.
         emit(kinds.ONSET_BREATH, age, length, max(0, min(inhaling_ms, 40 * length)))
         if not is_flow:
             emit(kinds.NADIR_PRESSURE, age, length, (self._origin << 4) - (trace.highest() >> 1))

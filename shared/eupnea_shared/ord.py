@@ -27,6 +27,7 @@ PARAMETERS = {
     "typical_s": (300000, 30000, 600000),
     "recent_s": (150000, 30000, 300000),
     "settle_s": (5000, 0, 30000),
+    "longest_s": (100000, 30000, 86400000),
     "full_scale": (0, 0, 32768000),
 }
 
@@ -141,6 +142,7 @@ class Ord:
         self._top = parameters["top_percent"] // 100
         self._threshold = parameters["threshold_percent"]
         self._fourth = -parameters["fourth_percent"] // 100
+        self._longest_ticks = parameters["longest_s"] // 40
         self._leave = 1000 + parameters["hysteresis_percent"] // 100
 
         self._usual = History(parameters["typical_s"] // 5000, 1 << 13)
@@ -236,7 +238,7 @@ class Ord:
             drop = 1000 - self._lowest * 1000 // self._baseline
             if self.stage == 2:
                 self._emit(kinds.STAGE2, age, length, drop)
-            else:
+            elif length <= self._longest_ticks:  # Else the belts have slipped or come off.
                 self._emit(kinds.STAGE3, age, length, drop)
                 self._emit(kinds.STAGE4, age, length, 1 if drop >= self._fourth else 0)
         self.stage = stage

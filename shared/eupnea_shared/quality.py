@@ -9,6 +9,7 @@ _UNSURE_S = const(20)
 _TRUSTED_S = const(40)
 _LONGEST_APNEA_S = const(130)
 _LONGEST_STILL_S = const(30)
+_LONGEST_NOISELESS_S = const(45)
 _LONGEST_RIPPLE_S = const(300)
 _SHARE_MEMORY_S = const(40)
 _REVIVAL_S = const(4)
@@ -176,7 +177,9 @@ class Quality:
         elif self._noisy_s >= (_NOISY_S if suspect else _LONGEST_APNEA_S):
             self._dead = faults.NOISE
             self.late_s = min(self._noisy_s + _NOISE_DELAY_S, self._age_s)
-        elif still_s >= _LONGEST_STILL_S and self._grain_q4 > max(800, self._jerk_q4 >> 4):
+        elif still_s > _LONGEST_NOISELESS_S or (
+            still_s >= _LONGEST_STILL_S and self._grain_q4 > max(800, self._jerk_q4 >> 4)
+        ):
             self._dead = faults.FLAT  # A sensor with noise of its own does not lose it.
             self.late_s = still_s + 1
         elif self._weak_s >= (_LONGEST_APNEA_S if self._learnt_s >= _LEARNING_S else SWING_S):

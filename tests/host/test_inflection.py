@@ -142,6 +142,21 @@ def test_a_central_apnea_holds_no_breath_and_stretches_none(engine, role, heart_
 
 
 @both_engines
+def test_a_slow_heartbeat_on_a_belt_makes_no_train_of_breaths_in_a_long_pause(engine):
+    times = np.arange(180 * FS) / FS
+    belt = -np.cos(np.pi * times / 2) * ((times < 61) | (times >= 161))
+    belt += 0.1 * np.sin(2 * np.pi * 50 / 60 * times)
+    belt += 0.02 * np.random.default_rng(1).standard_normal(len(times))
+    assert not len(between(find({"thorax": belt}, engine), 66, 158))
+
+
+@both_engines
+@every_role
+def test_an_inspiration_that_the_end_cuts_short_gives_no_row(engine, role):
+    assert len(find(sensed(role, breathing(15, 5.4)), engine)) == 1
+
+
+@both_engines
 @every_role
 def test_no_breath_spans_a_gap_and_the_clock_goes_on(engine, role):
     flow = breathing()

@@ -51,7 +51,7 @@ GOOD = {
     "a fall to a fifth": breaths(120) * np.where(clock(120) > 60, 0.2, 1) + hiss(120),
     "a pause with ripple": breaths(220) * ~PAUSE + ripple(220) + hiss(220),
     "a pause with sensor noise": breaths(220) * ~PAUSE + hiss(220, 0.02),
-    "a noise-free pause": breaths(220) * ~PAUSE,
+    "a noise-free pause": breaths(220) * ~during(220, 60, 104),
     "recovery breaths": breaths(220) * np.select([PAUSE, clock(220) >= 180], [0.2, 2.5], 1),
 }
 
@@ -104,6 +104,11 @@ def test_a_lost_belt_is_bad_from_where_it_began_until_it_is_back(judge, instead,
     assert span_s(found) == pytest.approx([60, end_s + 3], abs=5)
     assert found[63 * FS : end_s * FS].all()
     assert found[75 * FS] == fault
+
+
+def test_even_a_noise_free_belt_is_flat_when_it_stays_still_for_over_45_s(judge):
+    found = judge(breaths(160) * ~during(160, 60, 108))
+    assert span_s(found == Fault.FLAT) == pytest.approx([60, 110], abs=2.5)
 
 
 def test_breathing_at_a_thirtieth_is_taken_up_again(judge):

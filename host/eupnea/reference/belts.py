@@ -8,7 +8,7 @@ from scipy.signal import lfilter
 
 from eupnea.errors import warn
 from eupnea.recording import Floats, Recording
-from eupnea.reference.quality import Fault, assess
+from eupnea.reference.quality import Fault, Survey, survey
 from eupnea.resampling import bridge_gaps, resample
 
 FS = 25.0
@@ -38,6 +38,7 @@ class Belts:
     paired: NDArray[np.bool_]  # Both belts are good.
     fault: NDArray[np.uint8]  # GOOD while at least one belt is good.
     flipped: NDArray[np.bool_]  # The abdomen belt is turned over to match the thorax.
+    surveys: list[Survey]  # The quality of each belt that is present.
 
 
 def pair_belts(recording: Recording) -> Belts:
@@ -48,9 +49,11 @@ def pair_belts(recording: Recording) -> Belts:
     length = max(len(signal.values) for signal in signals.values())
     faults = np.full((2, length), Fault.GAP, np.uint8)
     levels = np.zeros((2, length))
+    surveys = []
     for row, role in enumerate(("thorax", "abdomen")):
         if role in signals and (count := len(signals[role].values)):
-            faults[row, :count] = assess(signals[role])
+            surveys.append(survey(signals[role]))
+            faults[row, :count] = surveys[-1].faults(count, FS)
             readable = np.isin(faults[row, :count], (Fault.GOOD, Fault.CLIPPED))
             levels[row, :count] = _level(signals[role].values, readable)
     good = faults == Fault.GOOD
@@ -59,12 +62,13 @@ def pair_belts(recording: Recording) -> Belts:
     used = np.where(fault == Fault.GOOD, good, faults == Fault.CLIPPED)
     thorax, abdomen = levels * used
     if len(signals) == 1 or not length:
-        return Belts(thorax, abdomen, thorax + abdomen, paired, fault, np.zeros(length, bool))
+        flipped = np.zeros(length, bool)
+        return Belts(thorax, abdomen, thorax + abdomen, paired, fault, flipped, surveys)
     gain = _abdomen_gain(levels, paired)
     abdomen = abdomen * gain
     total = (thorax + abdomen) * (2 - (used[0] & used[1]))
     makeup = used[0] + np.int8(2) * used[1] + np.int8(4) * (gain < 0)
-    return Belts(thorax, abdomen, _without_seams(total, makeup), paired, fault, gain < 0)
+    return Belts(thorax, abdomen, _without_seams(total, makeup), paired, fault, gain < 0, surveys)
 
 
 def _fading_sum(values: Floats, memory: float) -> Floats:

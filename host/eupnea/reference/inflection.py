@@ -14,7 +14,7 @@ from scipy.signal import lfilter
 from eupnea.errors import InputError
 from eupnea.events import Events
 from eupnea.recording import Floats, Recording
-from eupnea.reference.belts import FS, pair_belts
+from eupnea.reference.belts import FS, Belts, pair_belts
 from eupnea.reference.inflection_measures import Indices, breath_ends, measure
 from eupnea.reference.quality import Fault, survey
 from eupnea.resampling import bridge_gaps, resample
@@ -81,8 +81,8 @@ def detect(recording: Recording, params: Params = DEFAULT) -> Events:
     if recording.seconds < params.shortest_breath_s:
         return Events()
     if source == "belts":
-        quality, tuning = None, _BELTS
-        raw, bad = belt_slope(recording)
+        belts, tuning = pair_belts(recording), _BELTS
+        raw, bad = belt_slope(belts)
     else:
         signal = resample(recording.signals[source], FS)
         quality, tuning = survey(signal, is_belt=False), _AIR
@@ -108,15 +108,17 @@ def detect(recording: Recording, params: Params = DEFAULT) -> Events:
     end = breath_ends(smooth, onset, peaks.peak, limit)
     measures = measure(smooth, onset, end, source)
     breaths = Events((onset - _MARGIN) / FS, (end - onset) / FS, "breath", **measures)
-    if quality is None:
-        return breaths
-    swing = outline[peaks.peak] - outline[peaks.valley]
-    return breaths.select(quality.is_breath((peaks.peak - _MARGIN) / FS, swing))
+    peak_s = (peaks.peak - _MARGIN) / FS
+    if source == "belts":  # Their sum is in no one belt's units, so its size says nothing.
+        is_breath = np.any([belt.is_breathing(peak_s) for belt in belts.surveys], axis=0)
+    else:
+        is_breath = quality.is_breath(peak_s, outline[peaks.peak] - outline[peaks.valley])
+    has_exhaled = breaths.onset + measures["ti"] < recording.seconds - _CLEAR_S
+    return breaths.select(is_breath & has_exhaled)
 
 
-def belt_slope(recording: Recording) -> tuple[Floats, NDArray[np.bool_]]:
+def belt_slope(belts: Belts) -> tuple[Floats, NDArray[np.bool_]]:
     """The slope of the belts' sum, and where it cannot be trusted. Clipped breaths still count."""
-    belts = pair_belts(recording)
     bad = ~np.isin(belts.fault, (Fault.GOOD, Fault.CLIPPED))
     # The last term is what the belts' baseline took, which would hurry slow breaths.
     slope = (np.diff(belts.total, prepend=belts.total[:1]) + belts.total * _BASELINE_LEAK) * FS

@@ -36,6 +36,7 @@ _LIMITS = {
     "typical_s": (30, 600),
     "recent_s": (30, 300),
     "settle_s": (0, 30),
+    "longest_s": (30, 86_400),
     "full_scale": (0, np.inf),
 }
 
@@ -56,6 +57,7 @@ class Params:
     typical_s: float = 300.0
     recent_s: float = 150.0  # Longer than it takes to tell a pause from a belt that came off.
     settle_s: float = 5.0
+    longest_s: float = 100.0  # A longer stay in stage 3 is put down to the belts.
     full_scale: float = 0.0  # y_max, used without self-scaling; 0 for the converter's range.
 
     def __post_init__(self) -> None:
@@ -65,7 +67,7 @@ class Params:
 
 
 DEFAULT = Params()
-PRESETS = {"paper": Params(self_scale=False, hysteresis_percent=0.0)}
+PRESETS = {"paper": Params(self_scale=False, hysteresis_percent=0.0, longest_s=86_400.0)}
 
 
 class Effort(NamedTuple):
@@ -211,7 +213,7 @@ def stages(effort: Effort, params: Params = DEFAULT) -> NDArray[np.int8]:
 
 
 def stage_events(effort: Effort, params: Params = DEFAULT) -> Events:
-    """A row for each stay in stage 2 or 3, but for those that end with the belts found lost."""
+    """A row for each stay in stage 2 or 3, but for those that are the belts' doing."""
     stage = stages(effort, params)
     if not len(stage):
         return Events()
@@ -226,7 +228,8 @@ def stage_events(effort: Effort, params: Params = DEFAULT) -> Events:
         drop=drop,
         stage4=np.where(third, -100 * drop <= params.fourth_percent, np.nan),
     )
-    return stays.select((stage[first] > 1) & ~np.append(effort.lost, False)[after])
+    is_belts = np.append(effort.lost, False)[after] | (third & (stays.duration > params.longest_s))
+    return stays.select((stage[first] > 1) & ~is_belts)
 
 
 def detect(recording: Recording, params: Params = DEFAULT) -> Events:

@@ -17,6 +17,7 @@ UNSURE_S = 20
 TRUSTED_S = 40
 LONGEST_APNEA_S = 130
 LONGEST_STILL_S = 30
+LONGEST_NOISELESS_S = 45
 LONGEST_RIPPLE_S = 300
 LONGEST_MOVEMENT_S = 15
 MOVEMENT_HOLD_S = 3
@@ -60,6 +61,11 @@ class Survey:
     def is_breath(self, time_s: Floats, height: Floats) -> Flags:
         """Whether rises of `height` that peak at `time_s` can be breaths."""
         return height > self.least_height(time_s)
+
+    def is_breathing(self, time_s: Floats) -> Flags:
+        """Whether each time is outside every pause and fault, clipped tops apart."""
+        at = self._seconds(time_s)
+        return ~(self.barred[at] | self.paused[at])
 
     def least_height(self, time_s: Floats) -> Floats:
         """What a rise that peaks at `time_s` must exceed to be a breath.
@@ -230,7 +236,7 @@ class _Judge:
             self.dead, late_s = Fault.NOISE, 3
         elif self.noisy_s >= (NOISY_S if suspect else LONGEST_APNEA_S):
             self.dead, late_s = Fault.NOISE, self.noisy_s + NOISE_DELAY_S
-        elif self.still_s[now] >= LONGEST_STILL_S and self.sensor_hisses():
+        elif self.still_s[now] >= self.longest_still_s():
             self.dead, late_s = Fault.FLAT, int(self.still_s[now]) + 1
         elif self.weak_s >= (LONGEST_APNEA_S if self.learnt_s >= LEARNING_S else SWING_S):
             self.dead, late_s = Fault.OFF, self.weak_s + SWING_S - 1
@@ -239,9 +245,10 @@ class _Judge:
         self.learnt_s = self.hold_s = self.movement_s = 0
         self.mark(now, late_s, Fault.FLAT if self.still_s[now] >= LONGEST_STILL_S else self.dead)
 
-    def sensor_hisses(self) -> bool:
-        """It has noise of its own, which no pause would silence."""
-        return self.usual_grain > max(2 * self.resolution, self.usual_jerk / 16)
+    def longest_still_s(self) -> int:
+        """No pause silences a sensor's own noise. Without noise, a short pause is exactly still."""
+        hisses = self.usual_grain > max(2 * self.resolution, self.usual_jerk / 16)
+        return LONGEST_STILL_S if hisses else LONGEST_NOISELESS_S + 1
 
     def mark_dead(self, now: int) -> None:
         flat = self.still_s[now] >= min(LONGEST_STILL_S, now + 1)

@@ -132,8 +132,17 @@ def test_belts_that_read_a_fifth_after_a_turn_in_bed_are_not_an_apnea(engine):
 
 @both_engines
 def test_a_fall_that_lasts_becomes_the_new_usual(engine):
-    found = detect("ord", belts(dip(0.3, 200, 420)), 25, engine=engine)
+    found = detect("ord", belts(dip(0.3, 200, 420)), 25, engine=engine, params={"longest_s": 300})
     assert found.end.max() == pytest.approx(200 + reference.DEFAULT.recent_s, abs=10)
+
+
+@both_engines
+@pytest.mark.parametrize(
+    ("depth", "end", "rows"), [(0.2, 420, 0), (0.005, 320, 0), (0.005, 290, 1)]
+)
+def test_belts_that_slip_or_go_slack_for_minutes_are_not_a_long_apnea(engine, depth, end, rows):
+    found = detect("ord", belts(dip(depth, 200, end)), 25, engine=engine)
+    assert len(found.of_kind("stage3")) == rows
 
 
 @both_engines
