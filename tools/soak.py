@@ -121,6 +121,8 @@ def main() -> int:
     print(
         f"growth of the recorder's memory: {night.growth_mb:.2f} MB; of the board's: {heap_growth} B"
     )
+    if result.mismatch:
+        print(f"first mismatch at {result.mismatch.seconds:.2f} s: {result.mismatch.what}")
     whole = abs(log.seconds - night.seconds) < _HELD_S
     return not (
         result.exact and whole and not (wrong or unexplained or heap_growth) and night.growth_mb < 2
