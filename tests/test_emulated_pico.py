@@ -2,15 +2,12 @@
 
 import json
 
-import numpy as np
 import pytest
 
 from eupnea import cli
-from eupnea.fixed.sound import pcm_blocks
-from eupnea.formats import read
 from eupnea.formats.log import read_log
 from tests.logs import sleeper
-from tools.emulator import emulated_pico, why_unavailable
+from tools.emulator import emulated_pico, sensor_options, why_unavailable
 
 pytestmark = [
     pytest.mark.skipif(bool(why_unavailable()), reason=str(why_unavailable())),
@@ -22,13 +19,8 @@ pytestmark = [
 @pytest.fixture(scope="module")
 def pico(tmp_path_factory, data):
     """Simulated belts on the ADC pins, and a real clip of breathing on the I2S pins."""
-    folder = tmp_path_factory.mktemp("pico")
-    belts = np.column_stack([sleeper().signals[role].values for role in ("thorax", "abdomen")])
-    counts = 2048 + 1500 * (belts - belts.mean(axis=0)) / np.ptp(belts, axis=0)
-    np.savetxt(folder / "belts.csv", counts, "%d", ",")
-    clip = read(data / "rrujo" / "esp32_p00_12bpm.flac").sound
-    np.concatenate(list(pcm_blocks(clip))).tofile(folder / "mic.raw")
-    with emulated_pico("--belts", folder / "belts.csv", "--mic", folder / "mic.raw") as pico:
+    clip = data / "rrujo" / "esp32_p00_12bpm.flac"
+    with emulated_pico(*sensor_options(tmp_path_factory.mktemp("pico"), sleeper(), clip)) as pico:
         assert cli.run(["flash", "--port", pico.port]) == 0
         yield pico
 

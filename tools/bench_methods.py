@@ -1,5 +1,7 @@
 """Each method's time and heap on the emulated Pico, over one minute of signal.
 
+It runs the plain modules, as firmware of one's own would. Linked, they take less of both.
+
 EUPNEA_UF2=IMAGE.uf2 python -m tools.bench_methods [METHOD...]
 """
 
@@ -78,7 +80,7 @@ def main() -> None:
         board.close()
     print("| part | mean us a tick | CPU | worst us | heap with code, kB |\n|---|---|---|---|---|")
     for name, spent, most, size in zip(
-        ["front end", *names], total, worst, np.diff(heap), strict=True
+        ["conditioning", *names], total, worst, np.diff(heap), strict=True
     ):
         mean = spent / ticks
         print(f"| {name} | {mean:.0f} | {mean / 400:.2f}% | {most} | {size / 1000:.1f} |")

@@ -14,12 +14,30 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 
+import numpy as np
+
+from eupnea.fixed.sound import pcm_blocks
+from eupnea.formats import read
+from eupnea.recording import Recording
+
 
 @dataclass
 class Pico:
     port: str
     cpu: list[float] = field(default_factory=list)  # The awake share of each 5 emulated seconds.
     resets: int = 0
+
+
+def sensor_options(folder: Path, belts: Recording, clip: Path | None) -> list[str]:
+    """Options that put two belts on the ADC pins and a clip on the I2S pins, through files."""
+    values = np.column_stack([belts.signals[role].values for role in ("thorax", "abdomen")])
+    counts = 2048 + 1500 * (values - values.mean(axis=0)) / np.ptp(values, axis=0)
+    np.savetxt(folder / "belts.csv", counts, "%d", ",")
+    options = ["--belts", str(folder / "belts.csv")]
+    if clip and (sound := read(clip).sound):
+        np.concatenate(list(pcm_blocks(sound))).tofile(folder / "mic.raw")
+        options += ["--mic", str(folder / "mic.raw")]
+    return options
 
 
 def launcher() -> Path:

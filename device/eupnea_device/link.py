@@ -32,44 +32,37 @@ class Link:
         self.request = wire.Decoder()
         self.outbox = Outbox(0, 0)
         self.description = b""
-        self.unread = False  # The decoder may hold a request.
         self.asked = False  # An answer is owed.
         self.missed = False  # The host wanted a frame that is gone.
-        self._token = self._sent = self._unsent = 0
+        self.unsent = 0  # Bytes of an answer that the port has not taken yet.
+        self._token = self._sent = 0
         self._in_step = False
         self._describe_from = -1
 
-    def read(self) -> None:
-        count = 0 if self.unread else self._port.read_into(self._chunk)
-        if count:
-            self.request.push(self._chunk, count)
-            self.unread = True
-
     def receive(self) -> int:
-        """The type of the next request that applies to this session, or 0 when none is left."""
+        """Read what has come. Returns the type of a request that the firmware must act on, or 0."""
         request, outbox = self.request, self.outbox
-        while kind := request.next():
-            if not wire.POLL <= kind <= wire.QUIT or not request.length:
-                continue
-            self.asked = True
-            self._token = request.buffer[_TOKEN_AT]
-            self._in_step = False
-            self._describe_from = -1
-            number = request.counter(_NUMBER_AT)
-            if kind == wire.DESCRIBE:
-                self._describe_from = number
-            elif kind == wire.QUIT or (kind == wire.START and number == outbox.session):
-                return kind  # START names the session to replace, so a repeat does nothing.
-            elif kind != wire.START and request.counter(_SESSION_AT) == outbox.session:
-                self._in_step = outbox.holds(number)
-                if self._in_step:
-                    outbox.confirm(number)
-                else:
-                    self.missed = True
-                if kind != wire.POLL and request.length >= 5:
-                    return kind
-        self.unread = False
-        return 0
+        request.push(self._chunk, self._port.read_into(self._chunk))
+        kind = request.next()
+        if not wire.POLL <= kind <= wire.QUIT or not request.length:
+            return 0
+        self.asked = True
+        self._token = request.buffer[_TOKEN_AT]
+        self._in_step = False
+        number = request.counter(_NUMBER_AT)
+        self._describe_from = number if kind == wire.DESCRIBE else -1
+        if kind == wire.QUIT or (kind == wire.START and number == outbox.session):
+            return kind  # START names the session to replace, so a repeat does nothing.
+        if kind == wire.DESCRIBE or kind == wire.START:
+            return 0
+        if request.counter(_SESSION_AT) != outbox.session:
+            return 0
+        self._in_step = outbox.holds(number)
+        if self._in_step:
+            outbox.confirm(number)
+        else:
+            self.missed = True
+        return kind if kind != wire.POLL and request.length >= 5 else 0
 
     def new_session(self) -> "tuple[int, bytes]":
         """The number and the options in a START request. Allocates."""
@@ -80,7 +73,7 @@ class Link:
 
     def answer(self, flags: int, tick: int, fed: int) -> None:
         """Queue frames and then a STATUS, unless the last answer is still going out."""
-        if self._unsent:
+        if self.unsent:
             return
         reply, outbox = self._reply, self.outbox
         at = 0
@@ -91,19 +84,17 @@ class Link:
         pack_into(
             wire.STATUS_BODY, reply, at + _TOKEN_AT, self._token, flags, outbox.oldest, tick, fed
         )
-        self._unsent = wire.seal(
+        self.unsent = wire.seal(
             reply, at, wire.STATUS, wire.STATUS_BYTES, outbox.session, outbox.next
         )
         self._sent = 0
         self.asked = False
 
-    def send(self) -> int:
-        """Write what the port takes without waiting. Returns how many bytes are left."""
-        if self._unsent:
-            count = self._port.write(self._reply, self._sent, self._unsent)
-            self._sent += count
-            self._unsent -= count
-        return self._unsent
+    def send(self) -> None:
+        """Write what the port takes without waiting."""
+        count = self._port.write(self._reply, self._sent, self.unsent)
+        self._sent += count
+        self.unsent -= count
 
     def _describe(self, start: int) -> int:
         total = len(self.description)

@@ -84,10 +84,7 @@ class Loop:
         readable = self._port.wait(self._wait_ms)
         began = ticks_us()
         self._board.keep_alive()
-        kind = 0
-        if readable:
-            link.read()
-        while link.unread and (kind := link.receive()):
+        if readable and (kind := link.receive()):
             if kind == wire.START or kind == wire.QUIT:
                 return kind
             if session is not None and session.running:
@@ -101,7 +98,9 @@ class Loop:
             self._board.cue(session.running and self._cue.stage == 3)
         if link.asked:
             self._answer(session)
-        self._wait_ms = 1 if link.send() or link.asked else sensors.wait_ms()
+        if link.unsent:
+            link.send()
+        self._wait_ms = 1 if link.unsent or link.asked else sensors.wait_ms()
         if session is not None:
             self._health.count(began, ticks, session, sensors)
         return 0

@@ -1,19 +1,16 @@
 """One run of the pipeline, from its first tick, turned into frames."""
 
+from array import array
 from struct import pack_into
 
 from eupnea_device.outbox import Outbox
 from eupnea_shared import wire
 from eupnea_shared.compat import const
-from eupnea_shared.kernels.memory import copy, pack_samples
+from eupnea_shared.kernels.memory import byte_view, copy, pack_samples
 from eupnea_shared.pipeline import Pipeline
 from eupnea_shared.settings import Settings
 from eupnea_shared.state import State
 from eupnea_shared.units import AUDIO_BLOCK, SOUND
-
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from array import array
 
 _MASK = const(0x3FFFFFFF)
 _BLOCK_TICKS = const(10)
@@ -55,7 +52,8 @@ class Session:
             inputs.hearing,
             inputs.flow or inputs.pressure,
         )
-        self._samples = bytearray(8 * _BLOCK_TICKS)
+        self._samples = array("h", bytes(8 * _BLOCK_TICKS))
+        self._sample_bytes = byte_view(self._samples)
         self._events = bytearray(wire.EVENT_BYTES * _BLOCK_EVENTS)
         self._ticks_held = self._events_held = self._events_sent = 0
         self._data_number = first  # The sequence number after the latest samples.
@@ -66,18 +64,20 @@ class Session:
             self.checkpoint_in -= 1
         elif self._samples_confirmed():
             self._checkpoint()
-        sound = row[2]
+        thorax, abdomen, sound = row[0], row[1], row[2]
         if audio is not None and self._front_end is not None:
             if self._audio:
                 self._keep_audio(audio, self._audio)
             sound = self._front_end.level(audio)
-        pack_into("<hhhh", self._samples, self._ticks_held << 3, row[0], row[1], sound, row[3])
+        samples, at = self._samples, self._ticks_held << 2
+        samples[at], samples[at + 1], samples[at + 2] = thorax, abdomen, sound
+        samples[at + 3] = flow = row[3]
         self._ticks_held += 1
-        self.tick = self.tick + 1 if self.tick < _MASK else 0
-        self.pipeline.step(row[0], row[1], sound, row[3])
+        self.tick = tick = self.tick + 1 if self.tick < _MASK else 0
+        self.pipeline.step(thorax, abdomen, sound, flow)
         if self._ticks_held == _BLOCK_TICKS:
             self.flush()
-        if self.tick == self.stop_tick:
+        if tick == self.stop_tick:
             self.finish()
 
     def finish(self) -> None:
@@ -98,7 +98,9 @@ class Session:
             wire.DATA_HEAD, frame, wire.HEADER_BYTES, self.tick - ticks & _MASK, ticks,
             self._events_sent, self.pipeline.inputs.fingerprint, faults,
         )  # fmt: skip
-        end = copy(frame, wire.HEADER_BYTES + wire.DATA_HEAD_BYTES, self._samples, 0, ticks << 3)
+        end = copy(
+            frame, wire.HEADER_BYTES + wire.DATA_HEAD_BYTES, self._sample_bytes, 0, ticks << 3
+        )
         end = copy(frame, end, self._events, 0, events * wire.EVENT_BYTES)
         self.outbox.put(wire.DATA, end - wire.HEADER_BYTES)
         self._events_sent = self._events_sent + events & 0xFFFF

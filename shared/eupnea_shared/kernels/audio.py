@@ -60,7 +60,9 @@ def extremes(block: ptr16, found: ptr16) -> int:
     """Put the lowest and the highest of 320 samples in `found`."""
     low = 0xFFFF
     high = 0
-    for at in range(320):
+    at = 320
+    while at:
+        at -= 1
         value = (block[at] & 0xFFFF) ^ 0x8000
         if value < low:
             low = value

@@ -2,8 +2,9 @@
 
 MicroPython keeps every module's dictionary, every identifier and every function in RAM. Linking
 merges the modules (`merge`), drops what is never used and sets apart what only starting a session
-needs (`reach`), puts methods in place of their only call (`inline`), replaces the names that nothing
-outside can see (`names`), and writes the result as Python again (`output`). It changes no arithmetic.
+needs (`reach`), puts methods in place of their only call (`inline`), replaces the names that
+nothing outside can see (`names`), and writes the result as Python again (`output`). It changes no
+arithmetic.
 """
 
 import ast

@@ -1,6 +1,6 @@
 """Many modules as one list of statements, with constants worked out and annotations gone.
 
-In the result every global name is spelt in full, as `eupnea_shared.wire.seal` or `struct.pack_into`.
+Every global name is then spelt in full, as `eupnea_shared.wire.seal` or `struct.pack_into`.
 """
 
 import ast
@@ -171,9 +171,9 @@ class _Resolver(ast.NodeTransformer):
 
     def visit_Attribute(self, node: ast.Attribute) -> ast.AST:
         self.generic_visit(node)
-        if isinstance(node.value, ast.Name) and "." in node.value.id:
-            if scope := self._merger.scopes.get(node.value.id):
-                return self._global(scope[node.attr], node.ctx)
+        module = getattr(node.value, "id", "")
+        if "." in module and module in self._merger.scopes:
+            return self._global(self._merger.scopes[module][node.attr], node.ctx)
         return node
 
     def _global(self, name: str, context: ast.expr_context) -> ast.expr:

@@ -5,6 +5,7 @@ attributes keep theirs: they may belong to someone else's object, as `read` and 
 """
 
 import ast
+import functools
 import itertools
 import string
 from collections import Counter
@@ -13,6 +14,7 @@ from collections.abc import Iterator
 from eupnea.board.linker.merge import LinkError, Statement
 from eupnea.board.linker.reach import Piece, functions_of, is_of_self, methods_of
 
+_SHORT_NAMES = 200
 _SEEN_BY_STATE = ("__", "_emit", "_scratch")  # `eupnea_shared.state` knows these by name.
 _USED_IN_OUTPUT = {"method", "release", "type", "globals"}
 
@@ -57,16 +59,32 @@ def _nodes(statements: list[Statement]) -> list[ast.AST]:
     return [node for statement in statements for node in ast.walk(statement.node)]
 
 
-def _short_names() -> Iterator[str]:
-    """In sorted order, and all before any public name, as private names are."""
-    for letters in itertools.product(string.ascii_uppercase, repeat=2):
-        yield "_" + "".join(letters)
+@functools.cache
+def _short_names() -> tuple[str, ...]:
+    """In sorted order, and all before any public name, as private names are.
+
+    Their hashes count up from 1. So they do not collide, and a name lies at the same place in every
+    object's table, which is where MicroPython's lookup cache tries first.
+    """
+    names: list[str] = []
+    for letters in itertools.product(string.ascii_uppercase + string.ascii_lowercase, repeat=3):
+        if _hash(name := "_" + "".join(letters)) == len(names) + 1:
+            names.append(name)
+        if len(names) == _SHORT_NAMES:
+            break
+    return tuple(names)
+
+
+def _hash(name: str) -> int:
+    """The byte that a Pico keeps; see py/qstr.c in MicroPython."""
+    return functools.reduce(lambda total, byte: (total * 33 ^ byte) & 255, name.encode(), 5381)
 
 
 def _spare_names(nodes: list[ast.AST], taken: set[str]) -> Iterator[str]:
-    """First the names of attributes, which the board has to store in any case."""
+    """The names of attributes, which the board stores in any case. The rarest come first, since
+    the lookup cache holds one place for each name."""
     uses = Counter(node.attr for node in nodes if isinstance(node, ast.Attribute))
-    known = [name for name, _ in uses.most_common() if not name.startswith("__")]
+    known = [name for name, _ in reversed(uses.most_common()) if not name.startswith("__")]
     taken = taken | _USED_IN_OUTPUT
     return (name for name in dict.fromkeys([*known, *_short_names()]) if name not in taken)
 

@@ -21,8 +21,10 @@ def reachable(statements: list[Statement], entry: str) -> tuple[set[Piece], set[
     used = graph.follow([graph.globals[entry]], into_set_up=True)
     callbacks = [method for piece in used for method in graph.callbacks(piece)]
     resident = graph.follow([graph.globals[entry], *callbacks], into_set_up=False)
-    # Objects outlive the set-up that makes them, so their classes stay too.
-    return resident | {piece for piece in used if isinstance(piece, ast.ClassDef)}, used
+    # Objects outlive the set-up that makes them, so their classes stay too. So do all kernels: an
+    # ESP32 never frees machine code.
+    classes = {piece for piece in used if isinstance(piece, ast.ClassDef)}
+    return resident | classes | {piece for piece in used if vars(piece).get("decorator_list")}, used
 
 
 def methods_of(node: ast.stmt) -> list[ast.FunctionDef]:
