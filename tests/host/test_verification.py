@@ -11,12 +11,14 @@ from eupnea.board.virtual import VirtualBoard
 from eupnea.cli.replay import replay_to_log
 from eupnea.fixed.runtime import package_folder
 from eupnea.formats.log import read_log
-from eupnea.formats.log_file import SEGMENT
-from eupnea.frames import Block
+from eupnea.formats.log_file import SEGMENT, LogWriter
+from eupnea.frames import Block, Decoder
 from eupnea.methods import METHODS
 from eupnea.simulation import simulate
+from eupnea_device.session import Session
 from eupnea_shared import wire
-from tests.logs import frames_of, sleeper, write_frames
+from eupnea_shared.settings import Settings
+from tests.logs import frames_of, sleeper, sleeper_rows, write_frames
 
 
 def altered(log, tmp_path, wanted, change):
@@ -191,3 +193,22 @@ def test_real_recordings_verify(data, tmp_path, command, arguments):
     assert status == 0
     assert "MicroPython" in said
     assert command("verify", tmp_path / "a.eup")[0] == 0
+
+
+@pytest.mark.parametrize("cut", [None, 0, 1, 2])
+def test_events_that_overflow_their_frame_are_no_mismatch(tmp_path, monkeypatch, cut):
+    monkeypatch.setattr("eupnea_device.session._BLOCK_EVENTS", 1)
+    monkeypatch.setattr("eupnea.verification.exact._FULL_BLOCK_EVENTS", 1)
+    settings = Settings(methods=["inflection"])  # Three events in one tick.
+    session = Session(1, settings)
+    for row in sleeper_rows()[:900].tolist():
+        session.step(row, None)
+    session.finish()
+    sent = bytearray(20_000)
+    frames = Decoder().push(bytes(sent[: session.outbox.fetch(sent, len(sent))]))
+    log = LogWriter(tmp_path / "a.eup")
+    log.describe(1, {"settings": vars(settings), "first_tick": 0})
+    full = next(n for n in range(50, len(frames)) if not Block.parse(frames[n].payload).ticks)
+    log.write(*frames[: None if cut is None else full + cut])
+    log.close()
+    assert verify(tmp_path / "a.eup").exact

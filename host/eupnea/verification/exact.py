@@ -105,7 +105,10 @@ def _in_events(piece: Piece, run: Run, finished: bool) -> Mismatch | None:
     replay[:, [0, 2]] = (replay[:, [0, 2]] - segment.description.first_tick) & TICK_MASK
     # The first and the last tick in which each of the board's events can have been emitted.
     latest = np.repeat(blocks[:, TICK] + blocks[:, TICKS] - 1, blocks[:, EVENTS])
-    earliest = np.minimum(np.repeat(blocks[:, TICK], blocks[:, EVENTS]), latest)
+    # After a frame that filled up, the next starts with the rest of that tick's events.
+    carries_over = np.r_[False, blocks[:-1, EVENTS] == _FULL_BLOCK_EVENTS]
+    earliest = np.repeat(blocks[:, TICK] - carries_over, blocks[:, EVENTS])
+    earliest = np.minimum(earliest, latest)
     n = min(len(board), len(replay))
     in_time = (earliest[:n] <= replay[:n, 0]) & (replay[:n, 0] <= latest[:n])
     wrong = np.flatnonzero((board[:n] != replay[:n, 1:]).any(axis=1) | ~in_time)
