@@ -5,8 +5,8 @@ from array import array
 from eupnea_shared import kinds
 from eupnea_shared.channel import Channel
 from eupnea_shared.compat import Emit, const
+from eupnea_shared.kernels.arithmetic import square_root
 from eupnea_shared.kernels.breathfinder import descend
-from eupnea_shared.kernels.effort import square_root
 
 # In samples of 0.12 s.
 _RECENT = const(96)  # A fit counts if its crest is this near the end of its window.

@@ -3,9 +3,18 @@
 from eupnea_shared.belts import Belts
 from eupnea_shared.channel import Channel
 from eupnea_shared.compat import Emit
-from eupnea_shared.hearing import Hearing
 from eupnea_shared.settings import Settings
 from eupnea_shared.units import ABDOMEN, FLOW, PRESSURE, SOUND, THORAX
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from eupnea_shared.hearing import Hearing
+
+
+def _hearing() -> "Hearing":
+    from eupnea_shared.hearing import Hearing  # Its code takes heap only with a microphone.
+
+    return Hearing()
 
 
 def _channel(settings: Settings, bits: int) -> "Channel | None":
@@ -24,7 +33,7 @@ class Inputs:
         self.belts = Belts(emit, self.thorax, self.abdomen) if self.belt else None
         self.flow = _channel(settings, FLOW)
         self.pressure = _channel(settings, PRESSURE)
-        self.hearing = Hearing() if settings.channels & SOUND else None
+        self.hearing = _hearing() if settings.channels & SOUND else None
         self._fourth = self.flow or self.pressure
         # A running hash of the conditioned values, which locates a difference between two runs
         # even when it moves no event.

@@ -8,7 +8,8 @@ from array import array
 
 from eupnea_shared import faults, kinds
 from eupnea_shared.compat import Emit, Parameters, const
-from eupnea_shared.kernels.effort import ranked, square_root, square_spread, square_sum
+from eupnea_shared.kernels.arithmetic import square_root
+from eupnea_shared.kernels.effort import ranked, square_spread, square_sum
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:

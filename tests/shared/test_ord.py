@@ -12,6 +12,7 @@ from eupnea.reference import ord as reference
 from eupnea_shared import faults, kinds
 from eupnea_shared import ord as fixed
 from eupnea_shared.kernels import effort
+from eupnea_shared.kernels.arithmetic import square_root
 from tools.coefficients import ord as coefficients
 
 
@@ -32,7 +33,7 @@ def test_the_papers_worked_example():
 
 @given(st.integers(0, 2**30 - 1))
 def test_square_root_rounds_down(value):
-    assert effort.square_root(value) == math.isqrt(value)
+    assert square_root(value) == math.isqrt(value)
 
 
 @given(st.lists(st.integers(0, 2**14 - 1), min_size=1, max_size=20))

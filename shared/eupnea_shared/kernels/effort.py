@@ -4,18 +4,6 @@ from eupnea_shared.compat import micropython, ptr16, ptr32
 
 
 @micropython.viper
-def square_root(value: int) -> int:
-    """Rounded down, for a value below 2**30."""
-    root = 0
-    bit = 0x4000
-    while bit:
-        if (root + bit) * (root + bit) <= value:
-            root += bit
-        bit >>= 1
-    return root
-
-
-@micropython.viper
 def square_sum(sizes: ptr32, count: int, shift: int, limit: int) -> int:
     """The sum of the squares of `size >> shift`, each cut to `limit`. Sizes are not negative."""
     total = 0

@@ -29,7 +29,7 @@ class _Inliner(ast.NodeTransformer):
         self._caller = caller
         self._callees = callees
         self._owner = owner
-        self._room = _MOST_LOCALS - len(_stored(caller) | {a.arg for a in caller.args.args})
+        self._locals = _stored(caller) | {each.arg for each in caller.args.args}
 
     def visit_Expr(self, node: ast.Expr) -> ast.AST | list[ast.stmt]:
         call = node.value
@@ -43,7 +43,9 @@ class _Inliner(ast.NodeTransformer):
         # A number, or a variable of the caller's, can stand in for a parameter that is only read.
         values = {n: a for n, a in arguments.items() if n not in stored and _is_fixed(a)}
         own = sorted(stored | arguments.keys() - values.keys())
-        if len(own) > self._room:
+        builtins = {n.id for n in ast.walk(callee) if isinstance(n, ast.Name)} - stored - {"self"}
+        hidden = (builtins - arguments.keys()) & self._locals
+        if hidden or len(own) + len(self._locals) > _MOST_LOCALS:
             return node
         # The methods put into one caller never run at once, so they share these variables.
         new = {name: f"{self._caller.name}_{index}" for index, name in enumerate(own)}
