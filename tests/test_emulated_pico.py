@@ -56,6 +56,7 @@ def test_a_recorded_minute_is_exact_with_nothing_lost(pico, command, tmp_path):
     assert result["methods"]["peaks"]["matched"] > 8
     assert result["methods"]["cmw"]["matched"] > 8
     assert (health.late_ticks, health.lost_samples) == (0, 0)
+    assert health.heap_used <= 96_000
 
 
 def test_raw_audio_is_exact_through_the_front_end(pico, command, tmp_path):

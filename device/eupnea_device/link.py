@@ -57,11 +57,11 @@ class Link:
             return 0
         if request.counter(_SESSION_AT) != outbox.session:
             return 0
-        self._in_step = outbox.holds(number)
-        if self._in_step:
-            outbox.confirm(number)
-        else:
+        if not outbox.holds(number):  # Answer from the oldest now, before that one goes too.
             self.missed = True
+            number = outbox.oldest
+        outbox.confirm(number)
+        self._in_step = True
         return kind if kind != wire.POLL and request.length >= 5 else 0
 
     def new_session(self) -> "tuple[int, bytes]":
