@@ -32,8 +32,8 @@ class Health:
             self._busy_us += spent
             if spent > self._worst_us:
                 self._worst_us = spent
-        self._ticks += ticks
-        if self._ticks >= _PERIOD_TICKS and session.running:
+        self._ticks = ticks = self._ticks + ticks
+        if ticks >= _PERIOD_TICKS and session.running:
             self._send(session, sensors)
 
     def _send(self, session: Session, sensors: "Sensors") -> None:

@@ -70,11 +70,12 @@ class AnalogSensors:
         self._written = at + 1 & _COUNT_MASK
 
     def read(self) -> bool:
-        waiting = self._written - self._read & _COUNT_MASK
+        at = self._read
+        waiting = self._written - at & _COUNT_MASK
         behind_us = ticks_diff(ticks_us(), self._due_us)
         if waiting >= _PER_TICK:
-            block = (self._read & _SLOTS - 1) >> 3
-            self._read = self._read + _PER_TICK & _COUNT_MASK
+            block = (at & _SLOTS - 1) >> 3
+            self._read = at + _PER_TICK & _COUNT_MASK
             if waiting > _SLOTS - _PER_TICK:  # Written over.
                 block = -1
         elif behind_us > _TICK_US:

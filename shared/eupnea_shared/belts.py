@@ -68,12 +68,13 @@ class Belts:
             return
         thorax = abdomen = 0
         makeup = self.sign << 2
-        self.fault = first.fault and second.fault and max(first.fault, second.fault)
-        usable = faults.CLIPPED if self.fault else faults.GOOD
-        if first.fault == usable:
+        one, other = first.fault, second.fault
+        self.fault = fault = one and other and max(one, other)
+        usable = faults.CLIPPED if fault else faults.GOOD
+        if one == usable:
             thorax = first.level
             makeup += 1
-        if second.fault == usable:
+        if other == usable:
             abdomen = second.level * self._gain >> self._gain_shift  # Within 2**21 * 2**8.
             if not -_LEVEL_LIMIT < abdomen < _LEVEL_LIMIT:
                 abdomen = _LEVEL_LIMIT if abdomen > 0 else -_LEVEL_LIMIT
@@ -83,7 +84,7 @@ class Belts:
         total = thorax + abdomen
         if makeup & 3 != 3:
             total *= 2
-        if not (first.fault or second.fault):
+        if not (one or other):
             self.paired = 1
             self._paired_ticks += 1
             self._chest.sum += thorax
@@ -93,8 +94,8 @@ class Belts:
         if makeup != self._makeup or self._seam:
             total = self._mend(total, makeup)
         self.total = total
-        self._ticks += 1
-        if self._ticks == _BLOCK_TICKS:
+        self._ticks = ticks = self._ticks + 1
+        if ticks == _BLOCK_TICKS:
             self._close_block()
 
     def _step_alone(self, belt: "Channel | None") -> None:

@@ -151,21 +151,20 @@ class BreathFinder:
 
     def _take(self, overrun: int) -> None:
         sample = self._belt.sample
-        smooth = self._smooth
         if not self._started and self._belt.fault != faults.GAP:
             self._started = 1
             self._block = self._ticks * sample
             self._smoother.hold(3 * sample)
             self._smoother.step(3 * sample)
-            smooth[0] = self._smoother.value + _LEVEL_BIAS
-            copy(self._scratch_view, 4, self._scratch_view, 0, 4 * len(smooth) - 4)
+            self._smooth[0] = self._smoother.value + _LEVEL_BIAS
+            copy(self._scratch_view, 4, self._scratch_view, 0, 4 * len(self._smooth) - 4)
         self._block += sample
-        self._ticks += 1
-        if self._ticks == 3:
+        self._ticks = ticks = self._ticks + 1
+        if ticks == 3:
             self._smoother.step(self._block)
             self._ticks = self._block = 0
             self._gathered += 1
-            smooth[self._last + self._gathered] = self._smoother.value + _LEVEL_BIAS
+            self._smooth[self._last + self._gathered] = self._smoother.value + _LEVEL_BIAS
             if self._gathered == self._hop:
                 self._start_window(overrun)
                 return
@@ -227,14 +226,15 @@ class BreathFinder:
             return
         before = self._before
         latest = self._latest
-        points = _RHYTHM_POINTS if self._stage == _RHYTHM else self._points
+        window, stage = self._window, self._stage
+        points = _RHYTHM_POINTS if stage == _RHYTHM else self._points
         stop = min(at + _STEPS_A_TICK, self._stop)
         is_peak = False
         while at < stop and not is_peak:
-            if self._stage == _TEMPLATES:
-                value = pearson_squared_q12(self._window, at, self._length, TEMPLATE)
+            if stage == _TEMPLATES:
+                value = pearson_squared_q12(window, at, self._length, TEMPLATE)
             else:
-                value = autocorrelation(self._window, points, at)
+                value = autocorrelation(window, points, at)
                 if value < self._lowest:
                     self._lowest = value
             is_peak = before < latest >= value

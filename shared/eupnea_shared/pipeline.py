@@ -63,7 +63,8 @@ class Pipeline:
 
         `flow` is airflow or pressure, as the settings say. Channels that are off are ignored.
         """
-        self.tick = 0 if self.tick == TICK_MASK else self.tick + 1
+        tick = self.tick
+        self.tick = 0 if tick == TICK_MASK else tick + 1
         if self._ticks_seen < _OLDEST_TICKS:
             self._ticks_seen += 1
         self.inputs.step(thorax, abdomen, sound, flow)

@@ -136,14 +136,14 @@ class Score:
 
     def step(self) -> None:
         belts = self._belts
-        if belts:
+        if belts is not None:
             self._thorax_sum += belts.thorax
             self._abdomen_sum += belts.abdomen
             self._total_sum += belts.total
         if self._flow:
             self._flow_sum += self._flow.sample << 4  # Unlike `level`, it leaves no tail.
-        self._ticks += 1
-        if self._ticks == _FRAME_TICKS:
+        self._ticks = ticks = self._ticks + 1
+        if ticks == _FRAME_TICKS:
             self._air.step(self._thorax_sum, self._abdomen_sum, self._total_sum, self._flow_sum)
             self._ticks = self._thorax_sum = self._abdomen_sum = self._total_sum = 0
             self._flow_sum = 0
@@ -184,7 +184,7 @@ class Score:
 
     def _listen(self) -> int:
         hearing = self._hearing
-        if not hearing:
+        if hearing is None:
             return _DEAF
         if self._since_sound < _WINDOW:
             self._since_sound += 1

@@ -104,7 +104,7 @@ class Ventilation:
         self._frames += 1
         self.air = self.least_air = self.effort = UNKNOWN
         self.from_flow = 0
-        if self._belts and self._of_belts:
+        if self._belts is not None and self._of_belts is not None:
             self._read_belts(self._belts, self._of_belts, thorax, abdomen, total)
         if self._flow and self._of_flow:
             self._read_flow(self._flow.fault, self._of_flow, flow)
