@@ -1,6 +1,9 @@
 """The firmware's load on the emulated Pico, after a real `flash`, and each method's delay.
 
 EUPNEA_UF2=IMAGE.uf2 python -m tools.bench_board [--clip BREATHING.flac] [--seconds 60]
+
+The recorder polls by the wall clock, so a slow emulator is asked more often than a real board. That
+makes the CPU share and the link's rate a little high.
 """
 
 import argparse

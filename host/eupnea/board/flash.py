@@ -105,7 +105,8 @@ def firmware_files(profile: Profile, architecture: str | None) -> dict[str, byte
     }
     linked = {}
     if profile.link:
-        linked = linker.link(sources, architecture)
+        # A microphone's buffers are what makes the heap tight.
+        linked = linker.link(sources, architecture, smallest="sd" in profile.pins)
         # The firmware needs none of these. They are for the prompt, and for sensor drivers.
         sources = package_sources("eupnea_shared")
     for role, driver in profile.sensors.items():

@@ -35,6 +35,12 @@ def linked(tmp_path_factory):
 
 
 @pytest.fixture(scope="module")
+def smallest(linked):
+    """As for a microphone, with some of the kernels left as bytecode."""
+    return flash(shutil.copytree(linked, linked.with_name("smallest")), "")
+
+
+@pytest.fixture(scope="module")
 def plain(linked):
     return flash(shutil.copytree(linked, linked.with_name("plain")), "link = false")
 
@@ -56,19 +62,25 @@ def replayed(folder, path, recording, **options):
 
 
 @pytest.mark.parametrize(
-    "roles", ["thorax abdomen sound", "thorax abdomen flow", "abdomen pressure", "flow"]
+    ("build", "roles"),
+    [
+        ("smallest", "thorax abdomen sound"),
+        ("smallest", "thorax flow"),
+        ("linked", "thorax abdomen sound flow"),
+        ("linked", "pressure"),
+    ],
 )
-def test_linked_and_plain_firmware_send_the_same_frames(linked, plain, tmp_path, roles):
+def test_linked_and_plain_firmware_send_the_same_frames(request, plain, tmp_path, build, roles):
     night = recording(*roles.split())
-    frames = replayed(linked, tmp_path / "linked.eup", night)
+    frames = replayed(request.getfixturevalue(build), tmp_path / "linked.eup", night)
     assert frames == replayed(plain, tmp_path / "plain.eup", night)
     assert wire.CHECKPOINT in {kind for kind, _, _ in frames}
     assert verify(tmp_path / "linked.eup").exact
 
 
-def test_they_treat_raw_audio_alike(linked, plain, tmp_path):
+def test_they_treat_raw_audio_alike(smallest, plain, tmp_path):
     noise = Recording(sound=Sound.of(np.random.default_rng(0).uniform(-1, 1, AUDIO_HZ), AUDIO_HZ))
-    frames = replayed(linked, tmp_path / "linked.eup", noise, raw_audio=True)
+    frames = replayed(smallest, tmp_path / "linked.eup", noise, raw_audio=True)
     assert frames == replayed(plain, tmp_path / "plain.eup", noise, raw_audio=True)
     assert wire.AUDIO in {kind for kind, _, _ in frames}
 

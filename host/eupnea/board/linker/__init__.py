@@ -13,7 +13,7 @@ from collections.abc import Mapping
 from eupnea.board.compiler import compile_all
 from eupnea.board.linker import output
 from eupnea.board.linker.inline import inline_methods
-from eupnea.board.linker.merge import LinkError, merge
+from eupnea.board.linker.merge import LinkError, as_bytecode, merge
 from eupnea.board.linker.names import aliases, shorten
 from eupnea.board.linker.reach import functions_of, reachable
 from eupnea_shared.settings import METHODS
@@ -25,11 +25,26 @@ _ENTRY = f"{_ENTRY_MODULE}.boot"
 _SET_UP_MODULE = "eupnea_setup"  # In no package, which would keep hold of it.
 _NAMES_FILE = "eupnea_device/names.txt"
 SET_UP_FILE = f"{_SET_UP_MODULE}.mpy"
+# Viper is four times the size of bytecode, and these run a few times a second at most.
+_SELDOM_RUN = (
+    *("breathfinder.load_detrended", "breathfinder.load_slopes", "framing.unescape"),
+    *("inflection.survey", "inflection.walk", "rhythm.normalize"),
+    *("texture.sum_bends", "texture.take_second"),
+)
 
 
-def link(sources: Mapping[str, bytes], architecture: str | None) -> dict[str, bytes]:
-    """From the files of both packages to those that replace them, by their paths on the board."""
+def link(
+    sources: Mapping[str, bytes], architecture: str | None, smallest: bool = False
+) -> dict[str, bytes]:
+    """From the files of both packages to those that replace them, by their paths on the board.
+
+    `smallest` gives up a little time for heap, by leaving the seldom-run kernels as bytecode.
+    """
     statements = merge(sources, _ENTRY_MODULE, _replacements())
+    if smallest:
+        nodes_by_name = {name: each.node for each in statements for name in each.names}
+        for name in _SELDOM_RUN:
+            as_bytecode(nodes_by_name[f"eupnea_shared.kernels.{name}"])
     resident, used = reachable(statements, _ENTRY)
     statements = [statement for statement in statements if statement.node in used]
     for statement in statements:

@@ -41,6 +41,15 @@ def merge(
     return merger.statements
 
 
+def as_bytecode(function: ast.stmt) -> None:
+    """Make it an ordinary function. Only viper has a use for annotations."""
+    assert isinstance(function, ast.FunctionDef)
+    function.decorator_list, function.returns = [], None
+    for argument in ast.walk(function.args):
+        if isinstance(argument, ast.arg):
+            argument.annotation = None
+
+
 class _Merger:
     def __init__(self, sources: Mapping[str, bytes], replacements: Mapping[str, str]) -> None:
         self.statements: list[Statement] = []
@@ -122,11 +131,8 @@ class _Simplifier(ast.NodeTransformer):
     def visit_FunctionDef(self, node: ast.FunctionDef) -> ast.AST:
         self.generic_visit(node)
         node.body = node.body or [ast.copy_location(ast.Pass(), node)]
-        if "micropython.viper" not in map(ast.unparse, node.decorator_list):
-            node.returns = None
-            for argument in ast.walk(node.args):
-                if isinstance(argument, ast.arg):
-                    argument.annotation = None
+        if not node.decorator_list:
+            as_bytecode(node)
         return node
 
 
