@@ -39,6 +39,7 @@ class Quality:
         self._is_belt = int(is_belt)
         # Each scale's share of the bends, over about 8 s. Together they make about 2**14.
         self._share1 = self._share5 = self._share25 = self._share75 = 0
+        self._share15 = 0  # Against the same total, of which it is no part.
         self._slowness1 = self._slowness2 = 0  # Slow less fast bends, one and two seconds ago.
         self._slow_q12 = 2048  # The part of the time that breaths are slower than a heartbeat.
         self._jerk_q4 = 0  # The upper quartile of bend5.
@@ -102,10 +103,25 @@ class Quality:
         total = texture.bend1 + texture.bend5 + texture.bend25 + texture.bend75 + 1
         self._share1 += ((texture.bend1 << 8) // total << 3) - (self._share1 >> 3)
         self._share5 += ((texture.bend5 << 8) // total << 3) - (self._share5 >> 3)
+        self._share15 += (min((texture.bend15 << 8) // total, 1024) << 3) - (self._share15 >> 3)
         self._share25 += ((texture.bend25 << 8) // total << 3) - (self._share25 >> 3)
         self._share75 += ((texture.bend75 << 8) // total << 3) - (self._share75 >> 3)
 
+    def _is_smoothed_noise(self) -> bool:
+        """White from 0.2 s to 1 s. A filter or a low sampling rate takes only the finest away."""
+        middle = self._share5
+        slow = self._share25
+        return (
+            self._age_s > SWING_S  # The start is a step, which looks white too.
+            and 2 * slow < 2 * middle < 9 * slow
+            and 8 * middle < 28 * self._share15 < 35 * middle
+            and middle < 4 * self._share1
+            and middle * middle >> 4 < slow * self._share1
+        )
+
     def _has_fast_rhythm(self, margin: int) -> bool:
+        if self._is_smoothed_noise():
+            return False
         fine = self._share1
         middle = self._share5
         return 16 * middle > (30 + margin) * fine or (
@@ -127,6 +143,7 @@ class Quality:
                 self._age_s > _LEARNING_S
                 and 2 * slow > self._share1
                 and 16 * slow > (30 + margin) * self._share75
+                and not self._is_smoothed_noise()
             )
         )
 

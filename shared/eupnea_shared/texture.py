@@ -17,7 +17,7 @@ class Texture:
     """When `step` returns True a second is complete, and these describe it, in counts:
 
     swing        highest less lowest sample of the last SWING_S seconds
-    bend1, 5, 25, 75  the size of the second difference between means of that many ticks, summed
+    bend1, 5, 15, 25, 75  the size of the second difference between means of that many ticks, summed
                  over the second; within 2**22. Offset and steady drift have none, noise has about
                  as much at every scale, and breathing has far more at one.
     clipped_ticks  the length of flat tops that ended in it, less that of stairs
@@ -32,7 +32,7 @@ class Texture:
         self._plateau_weight = self._clipped_ticks = 0
         self.phase = 0  # Ticks into the present second.
         self.steep = 0  # A flat top counts when four ticks climb this far into it.
-        self.swing = self.bend1 = self.bend5 = self.bend25 = self.bend75 = 0
+        self.swing = self.bend1 = self.bend5 = self.bend15 = self.bend25 = self.bend75 = 0
         self.clipped_ticks = self.still_ticks = 0
 
     def start(self, sample: int) -> None:
@@ -84,6 +84,7 @@ class Texture:
         self._slope = samples[24] - samples[23]
         at = self._at = (self._at + 5) & 63
         self.bend5 = sum_bends(totals, at, 1)
+        self.bend15 = sum_bends(totals, at, 3) // 3
         self.bend25 = sum_bends(totals, at, 5) // 5
         self.bend75 = sum_bends(totals, at, 15) // 15
         extremes = self._extremes

@@ -5,6 +5,7 @@ import pytest
 
 from eupnea.recording import Signal
 from eupnea.reference.quality import Fault, assess
+from eupnea.resampling import resample
 from eupnea.simulation import simulate
 from eupnea_shared import faults
 from tests.breathing import (
@@ -45,6 +46,7 @@ PAUSE = during(220, 60, 180)
 GOOD = {
     "6 a minute": breaths(120, 6) + hiss(120, 0.015) + ripple(120),
     "45 a minute in noise": breaths(120, 45) + hiss(120, 0.05),
+    "90 a minute in noise": breaths(120, 90) + hiss(120, 0.07),
     "160 a minute": breaths(120, 160) + hiss(120, 0.05),
     "ten counts": np.round(20_000 + 10 * breaths(120)),
     "a sigh": breaths(120) * np.where(during(120, 60, 64), 4, 1) + hiss(120),
@@ -87,6 +89,15 @@ def test_simulated_apneas_are_good_on_belts_and_flow(judge, rate_bpm):
 )
 def test_a_channel_without_breathing_is_bad_from_its_first_sample(judge, values, fault):
     assert (judge(values) == fault).all()
+
+
+@pytest.mark.parametrize("fs", [10, 12.5, 16])
+def test_noise_that_was_sampled_slowly_is_still_noise(judge, fs):
+    noise = resample(Signal(hiss(120), fs), FS).values
+    assert (judge(noise)[20 * FS :] == Fault.NOISE).all()
+    found = judge(np.r_[breaths(60) + hiss(60), 0.5 + 30 * noise])
+    assert not found[: 45 * FS].any()
+    assert found[75 * FS :].all()
 
 
 @pytest.mark.parametrize(

@@ -21,6 +21,7 @@ class Texture:
 
     swing: Floats  # Highest less lowest sample of the last SWING_S seconds.
     bends: Floats  # A row for each scale: 1, 5, 25 and 75 samples.
+    between: Floats  # The same at 15 samples.
     still_s: Floats  # How long the value has not changed.
 
 
@@ -31,7 +32,8 @@ def describe(values: Floats) -> Texture:
     ends = np.arange(RATE - 1, len(values), RATE)
     changes = np.concatenate([[-1], np.flatnonzero(slopes)])
     still_s = (ends - changes[np.searchsorted(changes, ends, "right") - 1]) / RATE
-    return Texture(swing(values), bends(values, slopes), still_s)
+    rows = bends(values, slopes)
+    return Texture(swing(values), rows[:-1], rows[-1], still_s)
 
 
 def resolution(values: Floats) -> float:
@@ -58,7 +60,7 @@ def bends(values: Floats, slopes: Floats) -> Floats:
     """
     rows = [np.abs(np.diff(slopes, prepend=0.0)).reshape(-1, RATE).mean(axis=1)]
     fifths = values.reshape(-1, 5) @ np.full(5, 0.2)
-    for span in (1, 5, 15):
+    for span in (1, 5, 15, 3):
         kernel = np.repeat([1.0, -2.0, 1.0], span) / span
         bend = np.convolve(fifths, kernel)[: len(values) // 5]
         rows.append(np.abs(bend).reshape(-1, RATE // 5).mean(axis=1))
@@ -70,9 +72,10 @@ def remembered(values: Floats, weights: Floats) -> Floats:
 
 
 def shares(texture: Texture) -> Floats:
-    """Each scale's share of the bends over about 8 s, in which every second weighs the same."""
+    """Each scale's share of the bends, then `between`'s, over about 8 s of equal weight."""
     total = texture.bends.sum(axis=0)
-    each = np.divide(texture.bends, total, out=np.zeros_like(texture.bends), where=total > 0)
+    rows = np.vstack([texture.bends, texture.between])
+    each = np.divide(rows, total, out=np.zeros_like(rows), where=total > 0)
     return np.array([remembered(row, SHARE_MEMORY) for row in each])
 
 
@@ -84,19 +87,28 @@ def _limit(share: Floats, clearly: bool, just: float, clear: float, early: float
     return limit
 
 
+def is_smoothed_noise(share: Floats) -> Flags:
+    """White from 0.2 s to 1 s. A filter or a low sampling rate takes only the finest bends away."""
+    fine, middle, slow, _, between = share
+    white: Flags = (middle < 4.5 * slow) & (slow < middle) & (middle < 3.5 * between)
+    white[:SWING_S] = False  # The start is a step, which looks white too.
+    fast = (middle > 4 * fine) | (middle**2 > 16 * slow * fine)
+    return white & (between < 1.25 * middle) & ~fast
+
+
 def has_fast_rhythm(share: Floats, clearly: bool) -> Flags:
     """The scale of 0.2 s stands out from any power law."""
-    fine, middle, slow, _ = share
+    fine, middle, slow = share[:3]
     steep, hump = _limit(share, clearly, 1.9, 2.4, 3.1), _limit(share, clearly, 1.75, 2.75, 4.25)
     humped: Flags = (middle > fine) & (middle**2 > hump * slow * fine)
     humped[:SWING_S] = False  # The long scales have not filled yet.
     rises: Flags = middle > steep * fine
-    return humped | rises
+    return (humped | rises) & ~is_smoothed_noise(share)
 
 
 def has_rhythm(share: Floats, clearly: bool) -> Flags:
     """Any one scale stands out from any power law."""
-    fine, middle, slow, slowest = share
+    fine, middle, slow, slowest = share[:4]
     knee, steep = _limit(share, clearly, 2.9, 6.9, 12.9), _limit(share, clearly, 5.25, 5.75, 6.5)
     slowest_bar = np.minimum(
         _limit(share, clearly, 5.5, 7.5, 10.5) * middle,
@@ -107,7 +119,7 @@ def has_rhythm(share: Floats, clearly: bool) -> Flags:
     rises: Flags = (
         (slow * fine > knee * middle**2) | (slow > steep * fine) | (slowest > slowest_bar)
     )
-    return has_fast_rhythm(share, clearly) | humped | rises
+    return has_fast_rhythm(share, clearly) | (humped & ~is_smoothed_noise(share)) | rises
 
 
 def clipped_share(values: Floats, size: Floats) -> Floats:
