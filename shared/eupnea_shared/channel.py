@@ -54,7 +54,7 @@ class Channel:
         level = (sample << 4) - (self._baseline_q12 >> 8)
         both = level + self.level  # Within 2**21, so the product below is within 2**30.
         self.level = level
-        # A breath of `size` becomes pi * 1024 high. Before there is a size, this only limits.
+        # A breath of `size` becomes pi * 1024 high. Before there is a swing, this only limits.
         wave = both * 402 // (self._divisor or (abs(both) >> 2) + 4)
         self.wave = wave if -16383 < wave < 16383 else 16383 if wave > 0 else -16383
 
@@ -111,6 +111,6 @@ class Channel:
             self.fault_ticks = min(late, 24) if self.fault else late
             self.fault = fault
         self.size = quality.size
-        self._divisor = quality.size >> 2
+        self._divisor = (quality.size or self._texture.swing << 4) >> 2
         settling = fault and (quality.barred & 1)
         self._shift = _SETTLING_SHIFT if settling else _BASELINE_SHIFT

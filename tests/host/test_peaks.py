@@ -73,6 +73,11 @@ def test_a_sudden_change_of_rate_is_followed_within_seconds(find, rate_bpm):
     assert found[(found > 72) & (found < 119.5)] == near(truth[truth > 72])
 
 
+def test_fast_breaths_that_start_at_a_valley_and_drift_are_kept_from_the_first(find):
+    found = find(breaths(30, 160) + 0.15 * np.sin(clock(30) / 5) + hiss(30, 0.025, seed=7))
+    assert len(found) == pytest.approx(80, abs=1)
+
+
 @pytest.mark.parametrize("start_s", [0, 1.5])
 def test_the_first_and_last_breaths_of_a_clean_minute_are_kept(find, start_s):
     found = find(breaths(60 + start_s, 10)[round(start_s * FS) :])
