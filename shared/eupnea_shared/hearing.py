@@ -22,6 +22,7 @@ _DEAD_DROP = const(510)
 _VERY_QUIET = const(1174)  # A level of 24: a count or two of a 16-bit converter.
 _LEAST_LEVEL = const(4)  # Lower ones are mostly rounding.
 _LEAST_SIZE_Q4 = const(680)  # 1 dB.
+_DEEPEST_Q4 = const(5440)  # 8 dB. How much deeper a gap goes tells of the room, not the breath.
 _PROVING_SPANS = const(4)  # One bump does not show how loud the breaths are.
 _FAINT_SPANS = const(9)  # After 45 s, what sounded like a leak is taken for fainter breathing.
 _FORGET_SPANS = const(24)  # Two minutes of silence end the rhythm.
@@ -84,6 +85,7 @@ class Hearing:
     def _add_frame(self, loudness: int) -> None:
         self.frame = (self.frame + 1) & 0x7FFF
         entry = 32 + self._reduce_contrast(loudness)
+        self.rhythm.listen(loudness)
         lasting = min(loudness, self._previous)
         self._previous = loudness
         self._low = min(self._low, lasting)
@@ -115,7 +117,7 @@ class Hearing:
         """Equation 2 of Fang et al.: what is above the mean is weakened by a over c."""
         self._frames = count = min(self._frames + 1, 64)
         self._mean_q4 += ((loudness << 4) - self._mean_q4) // min(count, 32)
-        swing_q4 = (loudness << 4) - self._mean_q4
+        swing_q4 = max((loudness << 4) - self._mean_q4, -_DEEPEST_Q4)
         if swing_q4 > 0:
             swing_q4 = swing_q4 * 4 // 15
         self._size_q4 += (abs(swing_q4) - self._size_q4 + (count >> 1)) // count

@@ -14,6 +14,10 @@ _PROMINENCE_Q10 = const(31)
 _FOUND = const(37)
 _KEPT = const(18)
 _SURE = const(60)
+# In `hearing`'s loudness:
+_DIP = const(212)  # 5 dB between two sounds.
+_UNLIKE = const(64)  # 1.5 dB.
+_TURNS = const(8)  # Of loud and soft, beyond chance.
 
 
 class Rhythm:
@@ -28,12 +32,40 @@ class Rhythm:
         self.sums = array("i", bytes(4 * _LAGS))
         self._scratch_r = array("h", bytes(2 * _LAGS))
         self._scratch_peaks = array("h", bytes(2 * _LONGEST + 4))  # A lag, then its height.
+        self._sign = 1  # -1 between two sounds.
+        self._extreme = self._last = self._change = self._turns = 0
+        self._frames = self._sound = self._pair = (
+            0  # Since the last sound; its own; the last two's.
+        )
         self.forget()
 
     def forget(self) -> None:
         for lag in range(_LAGS):
             self.sums[lag] = 0
         self.period = self.settled = self.strength = self._spans = self._age = self._sure = 0
+
+    def listen(self, loudness: int) -> None:
+        """Take a frame, and count how often loud and soft sounds have taken turns."""
+        self._frames = (self._frames + 1) & 0xFFFF
+        retreat = self._sign * (self._extreme - loudness)
+        if retreat > _DIP:
+            if self._sign > 0:
+                change = self._extreme - self._last
+                turned = change * self._change < 0 and abs(change) > _UNLIKE
+                self._turns = (
+                    min(self._turns + 1, 2 * _TURNS)
+                    if turned
+                    else max(self._turns - _TURNS // 2, 0)
+                )
+                self._last = self._extreme
+                self._change = change or -1
+                self._pair = self._sound + self._frames
+                self._sound = self._frames
+                self._frames = 0
+            self._sign = -self._sign
+        elif retreat >= 0:
+            return
+        self._extreme = loudness
 
     def update(self, has_news: int) -> None:
         """At the end of each span of 32 frames; `has_news` if they were added to `sums`."""
@@ -97,6 +129,8 @@ class Rhythm:
     def _whole_breath(self, lag: int) -> int:
         """Twice `lag` if a sound is more like the next but one than like the next."""
         double = self._top(lag * 7 >> 2, lag * 5 >> 1)  # The two sounds may be unevenly spaced.
+        if self._turns >= _TURNS and 2 * self._pair > 3 * lag:
+            return double
         triple = min(lag + double, _LAGS - 6)
         second = self._height(double)
         # Uneven timing lowers each repeat by about the same step, which the third repeat cancels.

@@ -72,6 +72,15 @@ def test_an_inhale_and_an_exhale_that_sound_alike_are_one_breath(find):
     assert np.median(find(logged(heard(evenly_spaced))).duration) == pytest.approx(5, abs=0.2)
 
 
+@pytest.mark.parametrize("exhale", [0.5, 0.7])
+def test_a_softer_exhale_halfway_through_a_slow_uneven_breath_is_part_of_it(find, exhale):
+    onsets = np.r_[0, np.random.default_rng(2).normal(6, 0.4, 30).cumsum()]
+    phase = np.interp(np.arange(0, onsets[-1], 0.04), onsets, np.arange(31)) % 1
+    sounds = np.sin(np.pi * np.clip([phase / 0.35, (phase - 0.5) / 0.35], 0, 1))
+    found = find(logged(heard(room(1, 30), np.hypot(30, 8000 * sounds.T @ (1, exhale)))))
+    assert found.onset == pytest.approx(1 + onsets[:-1], abs=0.6)
+
+
 @pytest.mark.parametrize(("pause_s", "count"), [(7, 0), (10, 1), (40, 1), (90, 1)])
 def test_an_apnea_is_a_pause_of_ten_seconds_or_more(find, pause_s, count):
     found = find(logged(heard(room(1), breaths(20), room(pause_s), breaths(10))))

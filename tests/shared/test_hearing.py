@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from eupnea.reference.hearing import listen
+from eupnea.reference.hearing import listen, reduce_contrast
 from eupnea_shared import faults
 from eupnea_shared.hearing import Hearing
 from eupnea_shared.units import MISSING
@@ -56,3 +56,9 @@ def test_a_missing_level_here_and_there_is_bridged(hear):
     levels = heard(breaths(25))
     levels[::37] = np.nan
     assert not hear(levels)[1][30 * 25 :].any()
+
+
+def test_a_gap_between_sounds_counts_for_no_more_in_a_quieter_room():
+    loudness = np.full(200, 70.0)
+    gaps = [reduce_contrast(np.r_[loudness, 70 - depth_db])[-1] for depth_db in (2, 10, 40)]
+    assert gaps[0] > gaps[1] == gaps[2]

@@ -25,7 +25,12 @@ _FAINT_SPANS = 9  # After 45 s, what sounded like a leak is taken for fainter br
 _BRIDGED_TICKS = 12
 _FLAT_TICKS = 25
 
+_DIP_DB = 5.0  # Between two sounds.
+_UNLIKE_DB = 1.5
+_TURNS = 8  # Of loud and soft, beyond chance.
+
 _WEAKENING = 0.4 / 1.5  # Equation 2: a over c.
+_DEEPEST_DB = 8.0  # Under the mean. How much deeper a gap goes tells of the room, not the breath.
 _MEAN_FRAMES = 32
 _SIZE_FRAMES = 64
 _LEAST_SIZE_DB = 1.0
@@ -85,7 +90,7 @@ def analyse(sound: Sound) -> Frames:
     waveform = reduce_contrast(loudness)
     # An inhale and an exhale of the same loudness still differ in pitch.
     timbre = [*others, *(band - loudness for band in others)]
-    rhythm = follow([waveform, *map(reduce_contrast, timbre)], idle)
+    rhythm = follow([waveform, *map(reduce_contrast, timbre)], idle, pair_lengths(loudness))
     return Frames(waveform, audible, doubt, cause, rhythm)
 
 
@@ -100,10 +105,29 @@ def characteristic_waveform(levels: Floats, least: float) -> Floats:
 
 def reduce_contrast(loudness: Floats) -> Floats:
     """Equation 2: what is above the mean is weakened. The result has a size of about one."""
-    swing = loudness - _running_mean(loudness, _MEAN_FRAMES)
+    swing = np.maximum(loudness - _running_mean(loudness, _MEAN_FRAMES), -_DEEPEST_DB)
     swing[swing > 0] *= _WEAKENING
     size = _running_mean(np.abs(swing), _SIZE_FRAMES) + _LEAST_SIZE_DB
     return np.clip(swing / size, -_LARGEST, _LARGEST)
+
+
+def pair_lengths(loudness: Floats) -> NDArray[np.int_]:
+    """At the end of each span: the frames of the last two sounds, if loud and soft take turns."""
+    lengths, ends = np.zeros(-(-len(loudness) // SPAN), int), [0, 0]
+    sign, extreme, last, turns, length = 1, -np.inf, 0.0, 0, 0
+    louder = False
+    for at, value in enumerate(loudness.tolist()):
+        if sign * value > sign * extreme:
+            extreme = value
+        elif sign * (extreme - value) > _DIP_DB:
+            if sign > 0:
+                turned = (extreme > last) != louder and abs(extreme - last) > _UNLIKE_DB
+                turns = min(turns + 1, 2 * _TURNS) if turned else max(turns - _TURNS // 2, 0)
+                length = at - ends[0] if turns >= _TURNS else 0
+                louder, last, ends = extreme > last, extreme, [ends[1], at]
+            sign, extreme = -sign, value
+        lengths[at // SPAN] = length
+    return lengths
 
 
 def follow_room(lasting: Floats) -> tuple[Floats, Floats, Floats, NDArray[np.int_]]:

@@ -45,8 +45,11 @@ class _Estimate(NamedTuple):
     ambiguous: bool = False
 
 
-def follow(waveforms: list[Floats], idle: NDArray[np.int_]) -> Rhythm:
-    """`idle` counts, at the end of each span, the spans in a row that held no audible sound."""
+def follow(waveforms: list[Floats], idle: NDArray[np.int_], pairs: NDArray[np.int_]) -> Rhythm:
+    """`idle` counts, at the end of each span, the spans in a row that held no audible sound.
+
+    `pairs` is the length of a loud sound and a soft one, where those take turns, else 0.
+    """
     total, spans, age, now = np.zeros(_LAGS), 0, 0, _Estimate()
     rows = []
     table = lagged_products(waveforms[0])
@@ -58,7 +61,7 @@ def follow(waveforms: list[Floats], idle: NDArray[np.int_]) -> Rhythm:
         elif at == 0 or not idle[at - 1]:  # A pause neither teaches nor erases.
             total = total * (1 - 1 / _MEMORY_SPANS) + products
             spans += 1
-            new = estimate(total, spans, now.period, age <= _MINUTE_SPANS)
+            new = estimate(total, spans, now.period, age <= _MINUTE_SPANS, pairs[at])
             # Early estimates are tried again and again, so chance must be ruled out more firmly.
             needed = _KEPT if now.period else _FOUND * (1 + max(0, 10 - spans) / 20)
             now = new if new.significance > needed else _Estimate()
@@ -79,7 +82,7 @@ def lagged_products(waveform: Floats) -> Floats:
     return sums
 
 
-def estimate(total: Floats, spans: int, before: int, is_new: bool) -> _Estimate:
+def estimate(total: Floats, spans: int, before: int, is_new: bool, pair: int) -> _Estimate:
     if spans < 3 or total[0] <= 0:
         return _Estimate()
     frames = spans * SPAN
@@ -94,7 +97,8 @@ def estimate(total: Floats, spans: int, before: int, is_new: bool) -> _Estimate:
     ambiguous = lag <= _LONGEST_PHASE and not holds_two_sounds
     if ambiguous:
         double = _top(r, lag * 7 // 4, lag * 5 // 2)  # The two sounds may be unevenly spaced.
-        if alternation(r, lag, double) > needed_alternation(lag, before, is_new):
+        takes_turns = 2 * pair > 3 * lag
+        if takes_turns or alternation(r, lag, double) > needed_alternation(lag, before, is_new):
             lag = double
     # A heartbeat or a machine repeats at every multiple of its own short period.
     beat = max((h for other, h in heights.items() if other < _SHORTEST - 1), default=0.0)
