@@ -74,7 +74,8 @@ def test_shared_code_has_no_floats():
 
 def test_references_take_nothing_from_the_fixed_code_even_indirectly():
     modules = [f"eupnea.reference.{name}" for name in METHODS]
-    script = f"import sys, {', '.join(modules)}; print([m for m in sys.modules if 'shared' in m and 'eupnea' in m])"
+    listing = "print([name for name in sys.modules if name.startswith('eupnea_shared')])"
+    script = f"import sys, {', '.join(modules)}; {listing}"
     assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "[]"
     assert "eupnea_shared" not in packages_used_in("host/eupnea/reference")
 

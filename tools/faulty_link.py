@@ -42,7 +42,7 @@ class BoardClock:
 
 
 class FaultyLink:
-    """`damage` is the share of frames harmed. `faults` are run when the night reaches their second."""
+    """`damage` is the share of frames harmed. `faults` maps seconds of the night to faults."""
 
     def __init__(
         self,

@@ -2,7 +2,8 @@
 
     python -m tools.soak [--hours 12] [--faults 100] [--seed 0]
 
-Exits with 1 if a wrong sample was accepted, a second is unaccounted for, or memory grew. Linux only.
+Exits with 1 if a wrong sample was accepted, a second is unaccounted for, or memory grew.
+It needs Linux.
 """
 
 import argparse
@@ -109,18 +110,21 @@ def main() -> int:
     heap_growth = max(
         s.health[-1].heap_used - s.health[0].heap_used for s in log.segments if s.health
     )
-    print(f"faults: {dict(night.kinds)}; frames harmed: {link.harm.total()}")
-    print(
-        f"night {log.seconds:.0f} s = {result.seconds:.0f} s recorded + {result.lost_seconds:.0f} s in {len(log.gaps)} gaps"
-    )
-    print(f"gaps without a reboot or a long outage: {len(unexplained)}")
-    print(f"wrong samples: {wrong}; furthest from its true time: {furthest_s:.2f} s")
-    print(
-        f"exact: {result.exact}; longest unchecked stretch: {result.unchecked.duration.max(initial=0):.0f} s"
-    )
-    print(
-        f"growth of the recorder's memory: {night.growth_mb:.2f} MB; of the board's: {heap_growth} B"
-    )
+    figures = {
+        "faults": dict(night.kinds),
+        "frames harmed": link.harm.total(),
+        "seconds recorded": result.seconds,
+        f"seconds in {len(log.gaps)} gaps": result.lost_seconds,
+        "gaps without a reboot or a long outage": len(unexplained),
+        "wrong samples": wrong,
+        "furthest from its true time, s": furthest_s,
+        "exact": result.exact,
+        "longest unchecked stretch, s": result.unchecked.duration.max(initial=0),
+        "growth of the recorder's memory, MB": round(night.growth_mb, 2),
+        "growth of the board's heap, bytes": heap_growth,
+    }
+    for name, figure in figures.items():
+        print(f"{name}: {figure}")
     if result.mismatch:
         print(f"first mismatch at {result.mismatch.seconds:.2f} s: {result.mismatch.what}")
     whole = abs(log.seconds - night.seconds) < _HELD_S

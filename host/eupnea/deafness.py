@@ -20,7 +20,7 @@ def complaints(codes: ArrayLike, seconds: ArrayLike) -> list[str]:
     """A line for each cause, from the fault and the length of each stretch without breathing."""
     totals = np.bincount(np.asarray(codes, int), np.asarray(seconds, float), len(Fault))
     return [
-        f"no breaths or apneas for {totals[code]:.0f} s, where {cause}"
+        f"no breaths or apneas by sound for {totals[code]:.0f} s, where {cause}"
         for code, cause in _CAUSES.items()
         if totals[code]
     ]

@@ -2,9 +2,10 @@ import json
 import shutil
 import struct
 
+import numpy as np
 import pytest
 
-from eupnea import InputWarning, verify
+from eupnea import InputWarning, Recording, Signal, verify
 from eupnea.board import connection
 from eupnea.board.replay import replay
 from eupnea.board.virtual import VirtualBoard
@@ -135,7 +136,7 @@ def test_damage_costs_exactness_only_until_the_next_checkpoint(night_log, tmp_pa
     [stretch] = result.unchecked
     assert result.exact
     assert result.lost_seconds == 0.4
-    assert stretch.onset + stretch.duration < stretch.onset + 300
+    assert stretch.onset + stretch.duration == pytest.approx(240, abs=6)
 
 
 def test_counters_wrap_without_a_trace(night_log, tmp_path):
@@ -212,3 +213,21 @@ def test_events_that_overflow_their_frame_are_no_mismatch(tmp_path, monkeypatch,
     log.write(*frames[: None if cut is None else full + cut])
     log.close()
     assert verify(tmp_path / "a.eup").exact
+
+
+@pytest.mark.parametrize("tick", [0, 1])
+def test_every_checkpoint_is_compared(night_log, tmp_path, tick):
+    tick = sorted(read_log(night_log).segments[0].checkpoints)[tick]
+
+    def its_second_piece(frame):
+        return frame.kind == wire.CHECKPOINT and frame.payload[:6] == struct.pack("<IH", tick, 198)
+
+    mismatch = verify(altered(night_log, tmp_path, its_second_piece, flip(50))[0]).mismatch
+    assert (mismatch.seconds, "state differs" in mismatch.what) == (tick / 25, True)
+
+
+def test_unworn_belts_that_pick_up_hum_still_verify(tmp_path):
+    ticks = np.arange(15_000)
+    hum = Signal(np.round(400 * np.sin(2 * np.pi * 10.02 * ticks / 25)), 25)
+    replay_to_log(Recording({"thorax": hum, "abdomen": hum}), tmp_path / "a.eup", None)
+    assert verify(tmp_path / "a.eup").passed

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import serial
 
+from eupnea.board.ports import read_some
 from eupnea.errors import InputError
 from eupnea.formats.log_segment import Description
 from eupnea.frames import Decoder, Frame, Pieces, escape
@@ -59,8 +60,8 @@ class Link:
         began = time.monotonic()
         self.port.write(escape(Frame(kind, session, number, bytes([self._token]) + body).encode()))
         frames = []
-        while (left_s := began + self._wait_s - time.monotonic()) > 0:
-            for frame in self._decoder.push(self._read(left_s)):
+        while time.monotonic() < began + self._wait_s:
+            for frame in self._decoder.push(self._read()):
                 if frame.kind != wire.STATUS:
                     frames.append(frame)
                 elif len(frame.payload) >= wire.STATUS_BYTES and frame.payload[0] == self._token:
@@ -121,14 +122,10 @@ class Link:
             raise Refusal(f"the board could not start: {refusal.strip().splitlines()[-1]}")
         return status, description
 
-    def _read(self, within_s: float) -> bytes:
-        self.port.timeout = within_s
-        data = self.port.read(1)
-        if data:
-            self.port.timeout = 0
-            data += self.port.read(1 << 16)
-            self.bytes_received += len(data)
-            self.heard = (self.heard + data)[-400:]
+    def _read(self) -> bytes:
+        data = read_some(self.port)
+        self.bytes_received += len(data)
+        self.heard = (self.heard + data)[-400:]
         return data
 
 

@@ -13,20 +13,29 @@ from pathlib import Path
 import serial
 from filelock import FileLock, Timeout
 from serial.tools import list_ports
+from serial.tools.list_ports_common import ListPortInfo
 
 from eupnea.errors import InputError
 
 # Raspberry Pi, MicroPython, Espressif, and the makers of the USB bridges on ESP32 boards.
 _VENDORS = {0x2E8A, 0xF055, 0x303A, 0x10C4, 0x1A86, 0x0403}
+_READ_S = 0.02
+
+
+def _listed() -> list[ListPortInfo]:
+    try:
+        return list(list_ports.comports())
+    except (OSError, TypeError, ValueError):  # On Linux, when a device vanishes during the scan.
+        return []
 
 
 def candidates() -> list[str]:
-    return sorted(port.device for port in list_ports.comports() if port.vid in _VENDORS)
+    return sorted(port.device for port in _listed() if port.vid in _VENDORS)
 
 
 def usb_serial_number(name: str) -> str | None:
     real = os.path.realpath(name)
-    return next((p.serial_number for p in list_ports.comports() if p.device in (name, real)), None)
+    return next((p.serial_number for p in _listed() if p.device in (name, real)), None)
 
 
 def choose(name: str | None) -> str:
@@ -69,13 +78,15 @@ def claim(name: str) -> Iterator[None]:
 
 def open_port(name: str) -> serial.SerialBase:
     try:
-        port = serial.serial_for_url(name, 115200, timeout=0, write_timeout=5, exclusive=True)
+        port = serial.serial_for_url(name, 115200, timeout=_READ_S, write_timeout=5, exclusive=True)
     except ValueError as cause:
         raise InputError(
             f"{name} is not a port ({cause}); give a device or a pyserial URL"
         ) from None
     except OSError as cause:
         raise _explain(name, cause) from None
+    except Exception as cause:  # pyserial lets termios.error out when a port vanishes as it opens.
+        raise _explain(name, OSError(*cause.args)) from None
     send_at_once(port)
     return port
 
@@ -84,6 +95,18 @@ def send_at_once(port: serial.SerialBase) -> None:
     """Over socket://, TCP would hold a small write back for 40 ms in the hope of another."""
     if isinstance(connection := getattr(port, "_socket", None), socket.socket):
         connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+
+
+def read_some(port: serial.SerialBase) -> bytes:
+    """Whatever has arrived, after waiting briefly for the first byte."""
+    if not hasattr(port, "_socket"):
+        # Setting the timeout would reconfigure the port, which drops bytes on Windows.
+        return port.read(max(1, port.in_waiting))  # type: ignore[attr-defined]
+    if data := port.read(1):  # A socket's `in_waiting` is never more than 1.
+        port.timeout = 0
+        data += port.read(1 << 16)
+        port.timeout = _READ_S
+    return data
 
 
 def _explain(name: str, cause: OSError) -> InputError:

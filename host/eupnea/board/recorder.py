@@ -9,17 +9,18 @@ from eupnea.board.connection import PATIENCE_S, connect
 from eupnea.board.link import Link, Refusal, Silence, Status
 from eupnea.board.redial import Redial
 from eupnea.board.stream import Stream
+from eupnea.board.timekeeper import Timekeeper
 from eupnea.board.watcher import Progress, Watcher
 from eupnea.errors import InputError
 from eupnea.formats import log_clock
+from eupnea.formats.limits import LONGEST_S
 from eupnea.formats.log import Log, read_log
-from eupnea.formats.log_file import HEADER, LogWriter, Mark
+from eupnea.formats.log_file import HEADER, LogWriter
 from eupnea.formats.log_segment import Description
 from eupnea.frames import Block, Frame, Health, Pieces
 from eupnea_shared import wire
 from eupnea_shared.units import SOUND, TICK_HZ, TICK_MASK
 
-_MARK_EVERY_TICKS = 10 * TICK_HZ
 _PROMPT_S = 0.25  # A slower answer says too little about when its tick was.
 _QUIET_S = 3  # After this the link is shown as down.
 _SILENCE_S = 22  # After this the port is opened afresh, while the board still holds everything.
@@ -50,19 +51,24 @@ class Recorder:
         self.progress = Progress(duration_s=seconds)
         self._link: Link | None = None
         self._fault = Pieces()
-        # Ticks of the night: where this run and this session began, and where the samples end.
-        self._origin = self._offset = self._end = 0
-        self._mark: Mark | None = None
-        self._clock_skew_s = clock() - time.monotonic()
+        # Ticks of the night: where this run began, and where the samples end.
+        self._origin = self._end = 0
+        self._renewing = False  # This session is only being fetched, and another will follow.
         self._stop_tick: int | None = None  # The last one that the board has acknowledged.
 
     def run(self) -> Progress:
         earlier = self._earlier_log()
+        self._time = Timekeeper(self._clock, earlier)
         link, status, description = connect(self._port)
         self._link = link
         self._redial = Redial(self._port, description.text("id"))
         try:
-            self._begin(link, status, description, earlier)
+            try:
+                self._begin(link, status, description, earlier)
+            except (OSError, Silence) as cause:
+                if getattr(cause, "filename", None):
+                    raise
+                raise InputError(f"{self._port} stopped answering; check its cable") from None
             try:
                 self._keep_going()
             finally:
@@ -84,67 +90,61 @@ class Recorder:
         log = read_log(self._path)
         if log.description.text("source") != "sensors":
             raise InputError(f"{self._path} is a replay, not a night; record to another file")
+        marks = [mark for segment in log.segments for mark in segment.marks[:1]]
+        if marks and self._clock() - marks[0].unix_s > log_clock.LATEST_RESTART_S:
+            raise InputError(f"{self._path} began over a week ago; record to a new file")
         return log
 
     def _begin(self, link: Link, status: Status, description: Description, log: Log | None) -> None:
-        last = log.segments[-1] if log else None
-        resumes = (
-            last is not None
-            and last.session == status.session
-            and status.running
-            and bool(description.facts["raw_audio"]) == self._raw_audio
-        )
         if self._raw_audio and description.facts.get("uart"):
             raise InputError("raw audio needs a Pico: this board's serial link is too slow for it")
-        if not resumes:
-            try:
-                status, description = self._restart(link, status)
-            except (OSError, Silence):
-                raise InputError(f"{self._port} stopped answering; check its cable") from None
+        last = log.segments[-1] if log else None
+        if log is None or last is None or last.session != status.session or last.end:
+            status, description = self._restart(link, status)
+            self._open(log, description)
+            self._adopt(status, description)
+            self._origin = self._end = self._time.offset
+            return
+        # The board went on without a recorder, and may still hold all that the log lacks.
+        self._open(log, description)
+        wanted = last.next_number if last.next_number >= 0 else None
+        self._stream = Stream(self._log, status.session, description, wanted=wanted)
+        self._origin = last.offset + last.relative(status.tick)
+        self._renewing = not status.running or not self._is_as_wanted(description)
+        self._watcher.began(description)
+
+    def _open(self, log: Log | None, description: Description) -> None:
         if self._raw_audio and not description.settings.channels & SOUND:
             raise InputError("--raw-audio needs a microphone; add sound to the board's channels")
         if log is not None:
-            self._check_same_wiring(log, description)
+            before, now = log.description.settings, description.settings
+            if (before.channels, before.inverted) != (now.channels, now.inverted):
+                raise InputError(
+                    f"the board's channels differ from those in {self._path}; record to a new file"
+                )
             self._end = log.ticks
-            for segment in log.segments:
-                for mark in segment.marks[-1:]:
-                    self._mark = mark._replace(tick=segment.offset + mark.tick)
         self._log = LogWriter(self._path, self._append)
-        if last is not None and resumes:
-            wanted = last.next_number if last.next_number >= 0 else None
-            self._stream = Stream(self._log, status.session, description, wanted=wanted)
-            self._offset = last.offset
-            self._origin = self._end
-            self._watcher.began(description)
-        else:
-            self._adopt(status, description)
-            self._origin = self._end = self._offset
 
-    def _check_same_wiring(self, log: Log, now: Description) -> None:
-        before = log.description.settings
-        if (before.channels, before.inverted) != (now.settings.channels, now.settings.inverted):
-            raise InputError(
-                f"the board's channels differ from those in {self._path}; record to a new file"
-            )
+    def _is_as_wanted(self, description: Description) -> bool:
+        raw_audio = bool(description.facts.get("raw_audio"))
+        return description.text("source") == "sensors" and raw_audio == self._raw_audio
 
     def _restart(self, link: Link, status: Status) -> tuple[Status, Description]:
         return link.start(status.session, {"raw_audio": self._raw_audio}, PATIENCE_S)
 
     def _adopt(self, status: Status, description: Description) -> None:
         """Go on with a session that is new to the log."""
-        mark = self._now(status.tick)
-        own = mark._replace(tick=(mark.tick - description.first_tick) & TICK_MASK)
-        self._offset = log_clock.place_after(self._end, self._mark, own)
+        mark = self._time.now((status.tick - description.first_tick) & TICK_MASK)
+        self._time.place(mark, self._end)
         self._stream = Stream(self._log, status.session, description)
-        self._log.mark(status.session, mark)
-        self._mark = own._replace(tick=self._offset + own.tick)
-        self._stop_tick = None
+        self._log.mark(status.session, mark._replace(tick=status.tick))
+        self._stop_tick, self._renewing = None, False
         self._watcher.began(description)
 
     def _keep_going(self) -> None:
         heard_s = time.monotonic()
         give_up_s = None
-        while not self._stream.ended:
+        while not self._stream.ended or self._renewing:
             if self.stop.is_set():
                 give_up_s = give_up_s or time.monotonic() + _FAREWELL_S
                 if self._link is None or time.monotonic() > give_up_s:
@@ -169,6 +169,7 @@ class Recorder:
             is_quiet = time.monotonic() - heard_s > _QUIET_S
             self.progress.connected = self._link is not None and not is_quiet
             self._watcher.progress(self.progress)
+        self.progress.finished = True
 
     def _overdue(self, silent_s: float) -> bool:
         """Whether the night would be over by now, with time to spare for a board to return."""
@@ -181,7 +182,7 @@ class Recorder:
         """One request and its answer, then a pause if nothing more is waiting."""
         stream, stop_tick = self._stream, self._wanted_stop()
         retries, received = link.retries, link.bytes_received
-        if stop_tick is None or stop_tick == self._stop_tick:
+        if stop_tick == self._stop_tick:
             status, frames = stream.exchange(link)
         else:
             status, frames = stream.exchange(link, wire.STOP, stream.tick_bytes(stop_tick))
@@ -195,27 +196,33 @@ class Recorder:
         if status.session != stream.session:
             self._rejoin(link, *link.describe(PATIENCE_S))
             return True
+        if stream.ended and self._renewing:
+            self._adopt(*self._restart(link, status))
+            self._origin = self._time.offset
+            return True
         self._keep_time(status)
         hurry = status.next != stream.wanted or (frames and status.flags & wire.POLL_AGAIN)
         if not hurry and not stream.ended:
             self.stop.wait(self._poll_s)
         return True
 
-    def _wanted_stop(self) -> int | None:
-        if self.stop.is_set():
+    def _wanted_stop(self) -> int:
+        if self.stop.is_set() or self._renewing:
             return 0
-        if self._seconds is None:
-            return None
-        return max(0, self._origin + round(self._seconds * TICK_HZ) - self._offset)
+        if self._seconds is None:  # This also replaces the limit of an earlier recorder.
+            return LONGEST_S * TICK_HZ - self._time.offset
+        return max(0, self._origin + round(self._seconds * TICK_HZ) - self._time.offset)
 
     def _show(self, frame: Frame) -> None:
         if frame.kind == wire.DATA and (block := Block.parse(frame.payload)):
-            tick = self._offset + ((block.tick - self._stream.description.first_tick) & TICK_MASK)
+            tick = self._time.offset + (
+                (block.tick - self._stream.description.first_tick) & TICK_MASK
+            )
             if tick > self._end:
                 self.progress.lost_seconds += (tick - self._end) / TICK_HZ
                 self._watcher.note(f"{(tick - self._end) / TICK_HZ:.1f} s were lost")
             self._end = tick + block.ticks
-            self.progress.seconds = (self._end - self._origin) / TICK_HZ
+            self.progress.seconds = max(self._end - self._origin, 0) / TICK_HZ
             self._watcher.block(block)
         elif frame.kind == wire.HEALTH and (health := Health.parse(frame.payload)):
             self._watcher.health(health)
@@ -223,27 +230,13 @@ class Recorder:
             cause = whole[1].decode(errors="replace").strip().rpartition("\n")[2]
             self._watcher.note(f"the firmware failed, and restarts: {cause}")
 
-    def _now(self, tick: int) -> Mark:
-        now = self._clock()
-        return Mark(tick, now, time.localtime(now).tm_gmtoff)
-
     def _keep_time(self, status: Status) -> None:
-        tick = self._offset + self._stream.tick
-        due = self._mark is None or tick - self._mark.tick >= _MARK_EVERY_TICKS
-        if not due or status.round_trip_s > _PROMPT_S or not status.running:
-            return
-        mark = self._now(status.tick)
-        skew_s = mark.unix_s - time.monotonic()
-        if self._mark is not None and abs(skew_s - self._clock_skew_s) > 2 * log_clock.JUMP_S:
-            jump_s = mark.unix_s - self._mark.unix_s - (tick - self._mark.tick) / TICK_HZ
-            if abs(jump_s) > 2 * log_clock.JUMP_S:
-                self._note(
-                    f"the computer's clock jumped by {jump_s:+.0f} s; times follow the board"
-                )
-        if self._mark is not None and mark.utc_offset_s != self._mark.utc_offset_s:
-            self._note("local time changed; clock times keep to the zone that the night began in")
-        self._log.mark(self._stream.session, mark)
-        self._mark, self._clock_skew_s = mark._replace(tick=tick), skew_s
+        tick = self._stream.tick
+        if status.running and status.round_trip_s <= _PROMPT_S and self._time.is_due(tick):
+            mark = self._time.now(tick)
+            self._log.mark(status.session, mark._replace(tick=status.tick))
+            for text in self._time.advance(mark):
+                self._note(text)
 
     def _reconnect(self) -> bool:
         found = self._redial.attempt()
@@ -260,8 +253,7 @@ class Recorder:
         if status.session == self._stream.session:
             return
         self._note("the board restarted")
-        as_wanted = bool(description.facts["raw_audio"]) == self._raw_audio
-        if not (status.running and as_wanted and description.text("source") == "sensors"):
+        if not (status.running and self._is_as_wanted(description)):
             status, description = self._restart(link, status)
         self._adopt(status, description)
 

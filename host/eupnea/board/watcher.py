@@ -15,6 +15,7 @@ class Progress:
     retries: int = 0  # Requests that got no answer.
     reconnections: int = 0
     bytes_received: int = 0
+    finished: bool = False  # The board ended the night, and the log has all that it sent.
 
 
 class Watcher:

@@ -60,13 +60,24 @@ def build() -> typer.Typer:
     return app
 
 
+def _call(arguments: list[str]) -> int:
+    try:
+        status = build()(arguments, "eupnea", standalone_mode=False) or 0
+    except SystemExit as leaving:
+        if isinstance(leaving.__context__, BrokenPipeError):  # Typer would exit with 1.
+            raise leaving.__context__ from None
+        raise
+    sys.stdout.flush()
+    return status
+
+
 def run(arguments: list[str]) -> int:
     """Run a command line and return its exit status."""
     with warnings.catch_warnings():
         warnings.simplefilter("default", InputWarning)
         warnings.showwarning = lambda message, *_, **__: console.warning(message)
         try:
-            return build()(arguments or ["--help"], "eupnea", standalone_mode=False) or 0
+            return _call(arguments or ["--help"])
         except InputError as cause:
             console.error(cause)
         except BrokenPipeError:  # The reader, such as `head`, has all that it wants.

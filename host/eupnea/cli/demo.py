@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from eupnea.cli import console
+from eupnea.cli import console, options
 from eupnea.cli.replay import replay_to_log
 from eupnea.cli.verify import print_verification
 from eupnea.errors import InputError
@@ -38,8 +38,7 @@ def demo(
         raise InputError(f"{output} is a file; give -o the name of a folder")
     output.mkdir(parents=True, exist_ok=True)
     edf, eup, html = (output / f"{_STEM}.{suffix}" for suffix in ("edf", "eup", "html"))
-    if eup.exists() and read_log(eup).description.text("source") != "replay":
-        raise InputError(f"{eup} is a recording of your own; give -o another folder")
+    options.protect_night(eup)
 
     console.note("simulating 20 minutes of sleep, with two belts and sound")
     night = simulate(_SECONDS, sound_hz=_SOUND_HZ)

@@ -48,12 +48,9 @@ def doctor(
         cpu = sum(h.cpu for h in health) / len(health)
         rows["CPU"] = f"{cpu:.1%} in the main loop (the sampling timer and I2S driver are extra)"
         worst_ms = max(h.worst_us for h in health) / 1000
-        rows["worst loop"] = (
-            f"{worst_ms:.1f} ms of a 40 ms tick; {health[-1].late_ticks} late ticks"
-        )
-        rows["heap"] = (
-            f"{health[-1].heap_used / 1000:.1f} kB used, {health[-1].heap_free / 1000:.1f} kB free"
-        )
+        rows["worst loop"] = f"{worst_ms:.1f} ms of 40; {health[-1].late_ticks} late ticks"
+        used_kb, free_kb = health[-1].heap_used / 1000, health[-1].heap_free / 1000
+        rows["heap"] = f"{used_kb:.1f} kB used, {free_kb:.1f} kB free"
     rows["link"] = (
         f"{found.needed_bytes_per_s:.0f} bytes a second needed, {found.link_bytes_per_s:.0f} reached"
     )

@@ -133,5 +133,17 @@ def check_output(path: Path, force: bool) -> None:
         raise InputError(f"{path} is a folder; give -o the name of a file")
     if path.exists() and not force:
         raise InputError(f"{path} exists; choose another name, or pass --force to replace it")
+    if path.is_file() and force:
+        protect_night(path)
     if not path.parent.is_dir():
         raise InputError(f"there is no folder {path.parent} to write {path.name} in")
+
+
+def protect_night(path: Path) -> None:
+    """A night cannot be recorded again, so no option replaces one."""
+    from eupnea.formats.log_file import is_a_night
+
+    if path.is_file() and is_a_night(path):
+        raise InputError(
+            f"{path} is a recorded night, which is never replaced; choose another name"
+        )

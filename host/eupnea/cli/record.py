@@ -42,7 +42,10 @@ def record(
     check_length("--duration", seconds or 0)
     if output.is_file() and not append:
         raise InputError(f"{output} exists; choose another name, or continue it with --append")
-    options.check_output(output, force=True)
+    if not output.is_file():
+        options.check_output(output, force=False)
+    if raw_audio and port == "virtual":
+        raise InputError("the virtual board has no microphone; try `eupnea replay --raw-audio`")
     with ExitStack() as stack:
         name = stack.enter_context(board_port(port))
         stack.enter_context(ports.claim(str(output)))
@@ -53,8 +56,11 @@ def record(
         )
         stack.enter_context(_on_signals(recorder.stop.set))
         done = recorder.run()
-    lost = clock_span(done.lost_seconds) if done.lost_seconds else "nothing"
-    console.note(f"recorded {clock_span(done.seconds)} to {output}; {lost} lost")
+    lost = f"{clock_span(done.lost_seconds) if done.lost_seconds else 'nothing'} lost"
+    if not done.finished:
+        console.warning("the board was away at the end, so the log stops when it was last heard")
+        lost = f"{lost} until then"
+    console.note(f"recorded {clock_span(done.seconds)} to {output}; {lost}")
     console.note(f"next: eupnea report {output} -o {output.with_suffix('.html')}")
 
 

@@ -77,5 +77,7 @@ def print_verification(log: "Log", result: "Verification") -> None:
     for name, row in result.as_dict()["methods"].items():
         error = "" if row["onset_error_s"] is None else f"{row['onset_error_s']:.2f} s"
         counts = f"{row['matched']:8} {row['missed']:7} {row['extra']:6}"
-        lines.append(f"{name:24} {counts} {result.agreement[name]:6.3f} {error:>12}")
+        is_empty = not (row["matched"] or row["missed"] or row["extra"])
+        f1 = "-" if is_empty else f"{result.agreement[name]:.3f}"
+        lines.append(f"{name:24} {counts} {f1:>6} {error:>12}")
     print("\n".join(for_terminal(line).rstrip() for line in [*lines, "", result.verdict]))

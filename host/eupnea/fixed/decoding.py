@@ -5,8 +5,8 @@ from collections.abc import Mapping
 import numpy as np
 from numpy.typing import NDArray
 
-from eupnea.deafness import complaints
 from eupnea.comparison import join_touching
+from eupnea.deafness import complaints
 from eupnea.events import Events
 from eupnea.fixed.adc import Scale
 from eupnea.methods import Measure, Method

@@ -1,7 +1,7 @@
 """Runs the integer pipeline on integers."""
 
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -19,7 +19,8 @@ WORKER = Path(__file__).with_name("worker.py")
 class Run:
     events: NDArray[np.int32]  # Rows of: the tick of emission, kind, start, length, value.
     fingerprints: NDArray[np.uint16]  # One for each tick.
-    state: bytes
+    state: bytes  # At the end.
+    states: list[bytes]  # At each stop.
 
 
 def run_pipeline(
@@ -29,18 +30,26 @@ def run_pipeline(
     tick: int = 0,
     state: bytes | None = None,
     finish: bool = True,
+    stops: Sequence[int] = (),
     runner: Callable[[Path, str], object] = runtime.run,
 ) -> Run:
-    """`samples` has a row for each tick: thorax, abdomen, sound, flow."""
+    """`samples` has a row for each tick: thorax, abdomen, sound, flow.
+
+    `stops` are rising counts of rows, after each of which the state is kept.
+    """
     with TemporaryDirectory(prefix="eupnea-") as name:
         folder = Path(name)
         job = {"settings": vars(settings), "tick": tick, "resume": bool(state), "finish": finish}
+        job["stops"] = np.diff([0, *stops]).tolist()
         (folder / "job.json").write_text(json.dumps(job))
         (folder / "state").write_bytes(state or b"")
         samples.astype("<i2").tofile(folder / "samples")
         runner(WORKER, name)
+        saved = np.fromfile(folder / "states", np.uint8).reshape(len(stops) + 1, -1)
+        *states, final = map(bytes, saved)
         return Run(
             np.fromfile(folder / "events", np.int32).reshape(-1, 5),
             np.fromfile(folder / "fingerprints", np.uint16)[: len(samples)],
-            (folder / "final").read_bytes(),
+            final,
+            states,
         )

@@ -1,7 +1,7 @@
 """Steps a pipeline through a file of ticks. A script for MicroPython or CPython.
 
 Its argument is a folder that holds `job.json`, `samples` and perhaps `state`. It leaves `events`,
-`fingerprints` and `final` there. MicroPython runs the loop with its heap locked.
+`fingerprints` and `states` there. MicroPython runs the loop with its heap locked.
 """
 
 import json
@@ -13,9 +13,11 @@ from eupnea_shared.settings import Settings
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from typing import BinaryIO
+    from typing import Any, BinaryIO
 
 _BLOCK = 1024
+_control = __import__("micropython") if sys.implementation.name == "micropython" else None
+_lock, _unlock = (_control.heap_lock, _control.heap_unlock) if _control else (int, int)
 
 
 class Job:
@@ -34,39 +36,52 @@ class Job:
         row[4] = value
         self._events.write(row)
 
+    def save(self, states: "BinaryIO") -> None:
+        state = self.pipeline.state
+        for index in range(state.parts):  # As a board does for a checkpoint, without allocating.
+            state.load(index)
+        _unlock()
+        states.write(state.save())
+        _lock()
 
-def main(folder: str) -> None:
-    with open(folder + "/job.json") as text:
-        job = json.load(text)
-    block = array("h", bytes(8 * _BLOCK))
-    fingerprints = array("H", bytes(2 * _BLOCK))
-    events = open(folder + "/events", "wb")  # noqa: SIM115
-    control = __import__("micropython") if sys.implementation.name == "micropython" else None
-    pipeline = Job(Settings(**job["settings"]), job["tick"], events).pipeline
-    if job["resume"]:
-        with open(folder + "/state", "rb") as saved:
-            pipeline.state.restore(saved.read())
-    step, inputs, finish = pipeline.step, pipeline.inputs, job["finish"]
-    with open(folder + "/samples", "rb") as source, open(folder + "/fingerprints", "wb") as sink:
-        if control:
-            control.heap_lock()
+    def run(self, source: "Any", sink: "BinaryIO", states: "BinaryIO", job: "Any") -> None:
+        block = array("h", bytes(8 * _BLOCK))
+        fingerprints = array("H", bytes(2 * _BLOCK))
+        step, inputs, read = self.pipeline.step, self.pipeline.inputs, source.readinto
+        stops = iter(job["stops"] + [-1])
+        left = next(stops)
+        _lock()
         try:
-            while ticks := source.readinto(block) >> 3:
+            while ticks := read(block) >> 3:
                 for tick in range(ticks):
                     at = tick << 2
                     step(block[at], block[at + 1], block[at + 2], block[at + 3])
                     fingerprints[tick] = inputs.fingerprint
+                    left -= 1
+                    if not left:
+                        self.save(states)
+                        left = next(stops)
                 sink.write(fingerprints)
-            if finish:
-                pipeline.finish()
-            for index in range(pipeline.state.parts):  # As a board does for a checkpoint.
-                pipeline.state.load(index)
+            if job["finish"]:
+                self.pipeline.finish()
+            self.save(states)
         finally:
-            if control:
-                control.heap_unlock()
-    events.close()
-    with open(folder + "/final", "wb") as final:
-        final.write(pipeline.state.save())
+            _unlock()
+
+
+def main(folder: str) -> None:
+    def file(name: str, mode: str) -> "Any":
+        return open(folder + "/" + name, mode)
+
+    with file("job.json", "r") as text:
+        job = json.load(text)
+    with file("events", "wb") as events, file("states", "wb") as states:
+        work = Job(Settings(**job["settings"]), job["tick"], events)
+        if job["resume"]:
+            with file("state", "rb") as saved:
+                work.pipeline.state.restore(saved.read())
+        with file("samples", "rb") as source, file("fingerprints", "wb") as sink:
+            work.run(source, sink, states, job)
 
 
 if __name__ == "__main__":

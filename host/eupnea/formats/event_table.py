@@ -7,7 +7,14 @@ from typing import TextIO
 import numpy as np
 
 from eupnea.events import Events
+from eupnea.recording import Floats
 from eupnea.text import for_spreadsheet
+from eupnea_shared import faults
+
+
+def _cells(measure: str, values: Floats) -> list[str]:
+    words = dict(enumerate(faults.NAMES)) if measure == "fault" else {}
+    return ["" if v != v else words.get(v) or f"{v:.6g}" for v in values.tolist()]
 
 
 class EventTable:
@@ -31,9 +38,6 @@ class EventTable:
                 for times in (events.onset, events.duration)
             ),
             [kinds[kind] for kind in events.kind],
-            *(
-                ["" if v != v else f"{v:.6g}" for v in events.measures.get(name, blank).tolist()]
-                for name in self._measures
-            ),
+            *(_cells(name, events.measures.get(name, blank)) for name in self._measures),
         ]
         self._writer.writerows(zip(*columns, strict=True))

@@ -1,7 +1,8 @@
 """Reads a log: the samples and events of a night, on one timeline."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from copy import copy
+from dataclasses import dataclass, replace
 from datetime import datetime
 from functools import cached_property
 from os import PathLike
@@ -21,6 +22,7 @@ from eupnea.recording import LEVEL_UNIT, Floats, Recording, Signal, Sound
 from eupnea_shared import wire
 from eupnea_shared.units import AUDIO_BLOCK, AUDIO_HZ, MISSING, TICK_HZ
 
+_STARTING_S = 2  # A microphone gives nothing while it settles.
 _ORPHAN_FRAMES = 100_000  # Frames kept while their description is awaited: over five minutes.
 
 
@@ -83,8 +85,25 @@ class Log:
 
     @property
     def notices(self) -> list[str]:
-        """What the board corrected or could not hear, in words."""
-        return decoding.notices(np.concatenate([segment.events for segment in self.segments]))
+        """What the board corrected or could not hear, and what else the log lacks, in words."""
+        said = decoding.notices(np.concatenate([segment.events for segment in self.segments]))
+        for role in self.scales:
+            columns = (s.samples[:, adc.COLUMNS[role]] for s in self.segments)
+            missing_s = [np.count_nonzero(column == MISSING) / TICK_HZ for column in columns]
+            if max(missing_s) > _STARTING_S:
+                said.append(f"the board had no {role} samples for {sum(missing_s):.0f} s")
+        if self.segments[-1].end is None:
+            said.append(
+                "the log was cut off, or the board was lost, before the night was ended; "
+                "events of its last minute may be missing"
+            )
+        return said
+
+    def part(self, segment: Segment) -> "Log":
+        """One segment as a log of its own, timed from its first tick."""
+        alone = copy(segment)
+        alone.offset = 0
+        return replace(self, segments=[alone], start=None)
 
     def counts(self, role: str) -> NDArray[np.int16]:
         """The integers that the detectors consumed, with MISSING in gaps."""

@@ -14,6 +14,7 @@ from eupnea.formats.log_file import Mark
 from eupnea_shared.units import TICK_HZ
 
 JUMP_S = 1.0
+LATEST_RESTART_S = LONGEST_S // 2  # A later one can only mean that the clock was set.
 _WORST_CRYSTAL = 0.01  # Further off than this, the board is an emulator or a replay.
 _SHORTEST_FIT_S = 300
 
@@ -40,7 +41,7 @@ def place_after(end: int, last: Mark | None, first: Mark | None, rate: float = 1
     if last is None or first is None:
         return end
     began = last.tick + round((first.unix_s - last.unix_s) * TICK_HZ / rate) - first.tick
-    return began if end < began < LONGEST_S * TICK_HZ // 2 else end
+    return began if end < began <= (LATEST_RESTART_S + 3600) * TICK_HZ else end
 
 
 def local_start(mark: Mark, rate: float) -> datetime:

@@ -63,6 +63,13 @@ def stated_version(path: Path) -> int | None:
     return int.from_bytes(start[len(MAGIC) :], "little") if whole else None
 
 
+def is_a_night(path: Path) -> bool:
+    """Whether the file is a log from a board's own sensors."""
+    with path.open("rb") as file:
+        start = file.read(1 << 16)
+    return start.startswith(MAGIC) and b'"source":"sensors"' in start
+
+
 class LogWriter:
     """Nothing is buffered in this process, and `sync` puts it on the disk twice a second."""
 

@@ -34,10 +34,7 @@ def verify(
         try:
             replays = [pool.submit(exact.check, piece) for piece in pieces]
             audio = pool.submit(exact.check_audio, log) if log.has_audio else None
-            recording = log.recording()
-            compared = {
-                name: agreement.compare_method(log, recording, name) for name in log.methods
-            }
+            comparisons = agreement.compare_methods(log)
             mismatches = []
             for done, replay in enumerate(replays, 1):
                 mismatches.append(replay.result())
@@ -53,7 +50,7 @@ def verify(
         unchecked=_unchecked(log, pieces),
         mismatch=min(found, key=lambda mismatch: mismatch.seconds, default=None),
         same_code=same_code,
-        comparisons={name: c for name, c in compared.items() if c is not None},
+        comparisons=comparisons,
         audio_seconds=audio_ticks / TICK_HZ,
         damaged_bytes=log.damaged_bytes,
     )

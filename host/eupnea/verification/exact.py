@@ -63,12 +63,14 @@ def check(piece: Piece) -> Mismatch | None:
     blocks = segment.blocks[piece.blocks]
     emitted = (blocks[-1, FIRST_EVENT] + blocks[-1, EVENTS]) & 0xFFFF
     finished = segment.end == (piece.last, emitted)
+    stops = sorted(tick for tick in segment.checkpoints if piece.first < tick <= piece.last)
     try:
         run = run_pipeline(
             segment.samples[piece.rows],
             segment.description.settings,
             tick=(segment.description.first_tick + piece.first) & TICK_MASK,
             state=segment.checkpoints.get(piece.first),
+            stops=[tick - piece.first for tick in stops],
             finish=segment.end is not None and segment.end[0] == piece.last,
         )
     except RuntimeError as cause:
@@ -77,8 +79,11 @@ def check(piece: Piece) -> Mismatch | None:
             segment, piece.first, f"its settings or checkpoint cannot be replayed ({reason})"
         )
     found = [_in_front_end(piece, run), _in_events(piece, run, finished)]
-    if segment.checkpoints.get(piece.last, run.state) != run.state:
-        found.append(_at(segment, piece.last, "the board's state differs from the replay's"))
+    found += [
+        _at(segment, tick, "the board's state differs from the replay's")
+        for tick, state in zip(stops, run.states, strict=True)
+        if state != segment.checkpoints[tick]
+    ]
     return min(filter(None, found), key=lambda mismatch: mismatch.seconds, default=None)
 
 

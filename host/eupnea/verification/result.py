@@ -76,10 +76,18 @@ class Verification:
             )
         else:
             said = "The board's events equal an exact replay"
+        if not any(len(c.found) or len(c.truth) for c in self.comparisons.values()):
+            return f"{said}; there are no events to compare with the reference."
         if names := ", ".join(self.disagreeing):
             joint = ", but disagree" if self.exact else "; it also disagrees"
             return f"{said}{joint} with the reference for {names}."
-        return f"{said}{', and agree' if self.exact else '; it agrees'} with the reference."
+        few = [
+            f"{len(c.missed) + len(c.extra)} of {name}'s"
+            for name, c in self.comparisons.items()
+            if c.f1 < LEAST_F1
+        ]
+        apart = f" but for {' and '.join(few)}" if few else ""
+        return f"{said}{', and agree' if self.exact else '; it agrees'} with the reference{apart}."
 
     def as_dict(self) -> dict[str, Any]:
         def spans(events: Events) -> list[list[float]]:

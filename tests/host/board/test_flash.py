@@ -100,7 +100,8 @@ def test_repl_stops_the_firmware_and_record_starts_it_again(folder, command, tmp
 
 def test_doctor_with_a_users_profile_and_sensor(folder, command, tmp_path):
     (tmp_path / "stuck.py").write_text(
-        "class Stuck:\n    def read_u16(self):\n        return 6554\ndef open_sensor():\n    return Stuck()\n"
+        "class Stuck:\n    def read_u16(self):\n        return 6554\n"
+        "def open_sensor():\n    return Stuck()\n"
     )
     (tmp_path / "board.toml").write_text(
         'board = "pico"\n[sensors]\nabdomen = "stuck.py"\n[pins]\ncue = 15'

@@ -1,6 +1,7 @@
 import errno
 import os
 import socket
+import termios
 from types import SimpleNamespace
 
 import pytest
@@ -76,3 +77,15 @@ def test_board_is_found_again_under_another_name_once_it_lets_itself_be_opened(p
         link, _, description = redial.attempt()
         redial.close()
     assert (link.port.port, description.text("id")) == (board.port, "virtual")
+
+
+def test_device_that_vanishes_while_it_is_listed_or_opened_is_only_absent(monkeypatch, tmp_path):
+    def vanish(error):
+        def raising(*_, **__):
+            raise error
+
+        return raising
+
+    monkeypatch.setattr(ports.list_ports, "comports", vanish(TypeError()))
+    monkeypatch.setattr(serial, "serial_for_url", vanish(termios.error(5, "Input/output error")))
+    assert Redial(str(tmp_path / "ttyACM0"), "e66").attempt() is None

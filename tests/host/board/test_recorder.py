@@ -106,20 +106,91 @@ class Killed(Exception):
     pass
 
 
-def test_append_after_a_crash_fetches_what_the_board_still_holds(path):
-    class Crash(Watcher):
-        def progress(self, progress):
-            if progress.seconds > 40:
-                raise Killed
+class Crash(Watcher):
+    def progress(self, progress):
+        if progress.seconds > 40:
+            raise Killed
 
+
+def test_append_after_a_crash_fetches_what_the_board_still_holds(path):
     with cable() as link:
         with pytest.raises(Killed):
             record(link, path, 100, watcher=Crash())
         link.pass_time(15)
         log = record(link, path, 60, append=True)
     assert (len(log.segments), len(log.gaps)) == (1, 0)
-    assert log.seconds == pytest.approx(100, abs=2)
+    assert log.seconds == pytest.approx(40 + 15 + 60, abs=3)
     assert verify(log).exact
+
+
+@pytest.mark.parametrize("outage_s", [20, 200])
+def test_append_after_the_board_has_ended_the_night_keeps_its_last_frames(path, outage_s):
+    with cable() as link:
+        with pytest.raises(Killed):
+            record(link, path, 50, watcher=Crash())
+        link.pass_time(outage_s)
+        log = record(link, path, 30, append=True)
+    first, second = log.segments
+    assert (first.stretches, second.stretches) == ([(0, 50 * 25)], [(0, 30 * 25)])
+    assert audit(log, sleeper_rows()) == (0, pytest.approx(0, abs=2))
+
+
+def test_append_to_last_weeks_log_is_refused(path):
+    with cable() as link:
+        record(link, path, 2)
+        link.clock.jump_s = 8 * 86400
+        with pytest.raises(InputError, match="over a week ago"):
+            record(link, path, 2, append=True)
+
+
+def test_board_that_never_returns_is_not_passed_off_as_a_whole_night(path):
+    class GiveUp(Watcher):
+        def progress(self, progress):
+            if not progress.connected:
+                recorder.stop.set()
+
+    def vanish(link):
+        link.board.process.kill()
+
+    with cable(faults={20: vanish}) as link:
+        recorder = Recorder(link.port, path, 60, poll_s=0, clock=link.clock, watcher=GiveUp())
+        assert not recorder.run().finished
+    result = verify(path)
+    assert any("cut off" in notice for notice in read_log(path).notices)
+    assert "no events to compare" in result.verdict
+
+
+def test_several_reboots_still_agree_with_the_reference(path):
+    with cable(faults={at: reboot(5) for at in (150, 290, 430)}, step_ticks=50) as link:
+        result = verify(record(link, path, 600))
+    assert result.passed
+    assert result.comparisons["peaks"].matched > 60
+
+
+def test_change_to_summer_time_is_noted_and_moves_nothing(path, monkeypatch):
+    def move_to(zone):
+        monkeypatch.setenv("TZ", zone)
+        time.tzset()
+
+    try:
+        move_to("CET-1")
+        with cable(faults={20: lambda link: move_to("CEST-2")}) as link:
+            log = record(link, path, 50)
+    finally:
+        monkeypatch.undo()
+        time.tzset()
+    assert (log.seconds, len(log.gaps)) == (50, 0)
+    assert abs(log.start - datetime(2027, 1, 15, 9)) < timedelta(seconds=2)
+    assert any("local time changed" in note.kind for note in log.notes)
+
+
+def test_no_option_replaces_a_recorded_night(path, night_log, command):
+    with cable() as link:
+        record(link, path, 2)
+    before = path.read_bytes()
+    for words in (["replay", night_log], ["simulate"], ["report", night_log]):
+        assert command(*words, "-o", path, "--force")[0] == 2
+    assert path.read_bytes() == before
 
 
 def test_append_after_a_clean_end_adds_a_segment_after_a_gap(path):

@@ -158,3 +158,11 @@ def test_nothing_is_found_in_nothing(method, engine, values):
     found = eupnea.detect(method, arrays, 25, engine=engine)
     assert set(found.kind) <= {"bad_signal"}
     assert tuple(found.measures) == METHODS[method].columns
+
+
+def test_reader_that_leaves_early_is_no_failure(table):
+    words = [sys.executable, "-m", "eupnea", "detect", "peaks", table]
+    with subprocess.Popen(words, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as process:
+        process.stdout.close()
+        assert process.stderr.read() == b""
+    assert process.returncode == 0
