@@ -58,6 +58,7 @@ class AnalogSensors:
         self._inputs = tuple((read, ring) for _, read, ring in wired)
         self._columns = tuple((column, _blocks(ring)) for column, _, ring in wired)
         self._written = self._read = 0
+        self._error: "Exception | None" = None
         self._timer = timer
         self._due_us = ticks_add(ticks_us(), _TICK_US)
         timer.init(mode=timer.PERIODIC, period=PERIOD_MS, callback=self._sample)
@@ -65,11 +66,16 @@ class AnalogSensors:
     def _sample(self, _: object) -> None:
         at = self._written
         slot = at & _SLOTS - 1
-        for read, ring in self._inputs:
-            ring[slot] = read() >> 1
+        try:
+            for read, ring in self._inputs:
+                ring[slot] = read() >> 1
+        except Exception as error:  # Left alone, it would only be printed, among the frames.
+            self._error = error
         self._written = at + 1 & _COUNT_MASK
 
     def read(self) -> bool:
+        if self._error is not None:
+            raise self._error
         at = self._read
         waiting = self._written - at & _COUNT_MASK
         behind_us = ticks_diff(ticks_us(), self._due_us)

@@ -66,3 +66,10 @@ def test_long_stall_gives_missing_ticks_and_no_drift(monkeypatch, sampling):
     assert 40 <= len(values) - len(known) <= 51
     assert np.abs((values[known] + 32768) / 6400 - (known + 0.5) / 25).max() < 0.05
     assert 45 <= bench.sensors.late_ticks <= 52
+
+
+def test_error_in_a_driver_is_raised_by_the_loop_and_not_by_the_timer(monkeypatch):
+    bench = Bench(monkeypatch, lambda t: 2048 // (t < 1))
+    bench.run(1.1, reading=False)
+    with pytest.raises(ZeroDivisionError):
+        bench.sensors.read()

@@ -1,6 +1,9 @@
 """The linked firmware against the plain modules, both flashed to native MicroPython."""
 
+import os
 import shutil
+import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -125,6 +128,17 @@ def test_refusal_in_set_up_keeps_its_words(linked):
         link, status, _ = connect(port)
         with link.port, pytest.raises(InputError, match=r"peaks\.threshold is out of range"):
             link.start(status.session, options, 30)
+
+
+def test_every_run_links_the_same_bytes():
+    script = (
+        "import hashlib; from eupnea.board import flash, profile;"
+        "files = flash.firmware_files(profile.load_profile('pico'), 'armv6m');"
+        "print(hashlib.sha256(repr(files).encode()).hexdigest())"
+    )
+    command = [sys.executable, "-c", script]
+    seeds = ({**os.environ, "PYTHONHASHSEED": seed} for seed in "12")
+    assert len({subprocess.check_output(command, env=seed) for seed in seeds}) == 1
 
 
 def sources_with(addition):

@@ -48,15 +48,12 @@ class _Graph:
     def __init__(self, statements: list[Statement]) -> None:
         self.globals = {name: each.node for each in statements for name in each.names}
         self._methods: dict[str, list[Piece]] = defaultdict(list)
-        self._siblings: dict[Piece, dict[str, Piece]] = defaultdict(dict)
-        self._is_shared: dict[Piece, bool] = {}
+        self._owners: dict[Piece, Statement] = {}
         for statement in statements:
-            methods = methods_of(statement.node)
-            for piece in (statement.node, *methods):
-                self._is_shared[piece] = statement.module.startswith(_SHARED)
-            for method in methods:
+            self._owners[statement.node] = statement
+            for method in methods_of(statement.node):
+                self._owners[method] = statement
                 self._methods[method.name].append(method)
-                self._siblings[method] = {other.name: other for other in methods}
 
     def follow(self, roots: Iterable[Piece], into_set_up: bool) -> set[Piece]:
         found: set[Piece] = set()
@@ -68,25 +65,29 @@ class _Graph:
         return found
 
     def callbacks(self, piece: Piece) -> Iterator[Piece]:
-        """Its sibling methods that it hands on without calling. They may run at any time."""
+        """The methods that it may hand on without calling. They can run at any time."""
         called = {node.func for node in ast.walk(piece) if isinstance(node, ast.Call)}
-        siblings = self._siblings[piece]
-        for node in set(ast.walk(piece)) - called:
-            if isinstance(node, ast.Attribute) and is_of_self(node) and node.attr in siblings:
-                yield siblings[node.attr]
+        for node in _walk(piece, into_set_up=True):
+            if isinstance(node, ast.Attribute) and node not in called:
+                yield from self._meant_by(node, piece)
 
     def _named_in(self, piece: Piece, into_set_up: bool) -> Iterator[Piece]:
         yield from (method for method in methods_of(piece) if method.name.startswith("__"))
-        siblings = self._siblings[piece]
         for node in _walk(piece, into_set_up):
             if isinstance(node, ast.Name) and node.id in self.globals:
                 yield self.globals[node.id]
-            elif isinstance(node, ast.Attribute) and not is_of_self(node):
-                # The shared package knows nothing of the device's classes.
-                named = self._methods[node.attr]
-                yield from (m for m in named if self._is_shared[m] or not self._is_shared[piece])
-            elif isinstance(node, ast.Attribute) and node.attr in siblings:
-                yield siblings[node.attr]
+            elif isinstance(node, ast.Attribute):
+                yield from self._meant_by(node, piece)
+
+    def _meant_by(self, node: ast.Attribute, piece: Piece) -> list[Piece]:
+        named = self._methods[node.attr]
+        if is_of_self(node):
+            return [method for method in named if self._owners[method] is self._owners[piece]]
+        # The shared package knows nothing of the device's classes.
+        return [m for m in named if self._is_shared(m) or not self._is_shared(piece)]
+
+    def _is_shared(self, piece: Piece) -> bool:
+        return self._owners[piece].module.startswith(_SHARED)
 
 
 def _walk(node: ast.AST, into_set_up: bool) -> Iterator[ast.AST]:
