@@ -61,7 +61,8 @@ class Firmware:
         settings = Settings(**chosen)
         raw_audio = bool(options.get("raw_audio"))
         first = int(options.get("first_tick", 0)) & wire.COUNTER_MASK
-        session = Session(number, settings, raw_audio, first)
+        feed_bytes = board.port.feed_bytes if replayed else 0
+        session = Session(number, settings, raw_audio, first, feed_bytes)
         self._describe(
             {
                 "settings": settings.__dict__,
@@ -75,7 +76,7 @@ class Firmware:
         if text := fault_file.take():
             link.outbox.put_pieces(wire.TEXT, first, (text,), len(text))
         gc.collect()
-        sensors = Replay(board.port.feed_bytes, raw_audio) if replayed else board.open_sensors()
+        sensors = Replay(feed_bytes, raw_audio) if replayed else board.open_sensors()
         self.loop.attach(session, sensors)
 
     def _start_unasked(self) -> None:

@@ -3,7 +3,7 @@
 from struct import pack_into
 
 from eupnea_device.session import Session
-from eupnea_device.system import mem_alloc, mem_free, ticks_diff, ticks_us
+from eupnea_device.system import heap_lock, heap_unlock, mem_alloc, mem_free, ticks_diff, ticks_us
 from eupnea_shared import wire
 from eupnea_shared.compat import const
 
@@ -18,6 +18,7 @@ _LONGEST_US = const(0x1FFFFFFF)
 class Health:
     def __init__(self, heap_is_locked: bool) -> None:
         self._heap_is_locked = heap_is_locked
+        self._has_told = False
         self._ticks = self._busy_us = self._worst_us = 0
         self.measure_heap()
 
@@ -35,6 +36,18 @@ class Health:
         self._ticks = ticks = self._ticks + ticks
         if ticks >= _PERIOD_TICKS and session.running:
             self._send(session, sensors)
+            if sensors.error is not None and not self._has_told:
+                self._tell(session, sensors.error)
+
+    def _tell(self, session: Session, error: Exception) -> None:
+        """Once a session, so these few bytes never call for a collection."""
+        self._has_told = True
+        if self._heap_is_locked:
+            heap_unlock()
+        text = ("a sensor raised " + repr(error)[:200] + "; check its wiring").encode()
+        session.outbox.put_pieces(wire.TEXT, session.tick, (text,), len(text))
+        if self._heap_is_locked:
+            heap_lock()
 
     def _send(self, session: Session, sensors: "Sensors") -> None:
         if not self._heap_is_locked:

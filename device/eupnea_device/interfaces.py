@@ -25,6 +25,7 @@ class Sensors(Protocol):
     row: "array[int]"  # Thorax, abdomen, sound level and flow of the tick last read.
     audio: "array[int] | None"  # That tick's samples, which then replace the level.
     late_ticks: int
+    error: Exception | None  # The latest that an input raised.
     microphone: Microphone | None
 
     def read(self) -> bool:

@@ -18,6 +18,7 @@ class Replay:
         self.audio: "array[int] | None" = None
         self.microphone: "Microphone | None" = None
         self.late_ticks = 0
+        self.error: "Exception | None" = None
         self.fed = 0  # Bytes taken so far, modulo 2**28.
         self._block = array("h", bytes(2 * AUDIO_BLOCK if with_audio else 2))
         self._row_bytes, self._block_bytes = byte_view(self.row), byte_view(self._block)

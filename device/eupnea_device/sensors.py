@@ -39,7 +39,7 @@ def _blocks(ring: "array[int]") -> "tuple[Any, ...]":
 class AnalogSensors:
     """`inputs` are thorax, abdomen and flow: each None, or an object with `read_u16()`.
 
-    `timer` is a `machine.Timer`, which this starts.
+    `timer` is a `machine.Timer`, which this starts. An input is MISSING while it raises.
     """
 
     def __init__(
@@ -49,16 +49,17 @@ class AnalogSensors:
         self.audio: "array[int] | None" = None
         self.microphone = microphone
         self.late_ticks = 0
+        self.error: "Exception | None" = None
         self._sum: "Callable[[Any], int]" = sum if numpy is None else numpy.sum
+        # After a ring's samples comes a flag for each block: a reading in it failed.
         wired = [
-            (column, source.read_u16, array("h", bytes(2 * _SLOTS)))
+            (column, source.read_u16, array("h", bytes(2 * (_SLOTS + _SLOTS // _PER_TICK))))
             for column, source in zip((0, 1, 3), inputs)
             if source is not None
         ]
         self._inputs = tuple((read, ring) for _, read, ring in wired)
-        self._columns = tuple((column, _blocks(ring)) for column, _, ring in wired)
+        self._columns = tuple((column, _blocks(ring), ring) for column, _, ring in wired)
         self._written = self._read = 0
-        self._error: "Exception | None" = None
         self._timer = timer
         self._due_us = ticks_add(ticks_us(), _TICK_US)
         timer.init(mode=timer.PERIODIC, period=PERIOD_MS, callback=self._sample)
@@ -66,16 +67,15 @@ class AnalogSensors:
     def _sample(self, _: object) -> None:
         at = self._written
         slot = at & _SLOTS - 1
-        try:
-            for read, ring in self._inputs:
+        for read, ring in self._inputs:
+            try:
                 ring[slot] = read() >> 1
-        except Exception as error:  # Left alone, it would only be printed, among the frames.
-            self._error = error
+            except Exception as error:  # Left alone, it would only be printed, among the frames.
+                ring[_SLOTS + (slot >> 3)] = 1
+                self.error = error
         self._written = at + 1 & _COUNT_MASK
 
     def read(self) -> bool:
-        if self._error is not None:
-            raise self._error
         at = self._read
         waiting = self._written - at & _COUNT_MASK
         behind_us = ticks_diff(ticks_us(), self._due_us)
@@ -93,9 +93,12 @@ class AnalogSensors:
             self.late_ticks = self.late_ticks + 1 & 0xFFFFFFF
         self._due_us = ticks_add(self._due_us, _TICK_US)
         row = self.row
-        for column, blocks in self._columns:
-            # Eight samples of 15 bits, as an int16 that is never MISSING by accident.
-            row[column] = MISSING if block < 0 else (self._sum(blocks[block]) >> 2 or 1) - 32768
+        for column, blocks, ring in self._columns:
+            if block < 0 or ring[_SLOTS + block]:
+                row[column] = MISSING
+                ring[_SLOTS + ((at & _SLOTS - 1) >> 3)] = 0
+            else:  # Eight samples of 15 bits, as an int16 that is never MISSING by accident.
+                row[column] = (self._sum(blocks[block]) >> 2 or 1) - 32768
         if self.microphone is not None:
             self.audio = self.microphone.take()
         return True

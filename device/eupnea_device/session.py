@@ -22,10 +22,18 @@ _AUDIO_BACKLOG = const(24000)  # Raw audio is dropped beyond this, so it never p
 
 
 class Session:
-    """Call `step` once a tick while `running`."""
+    """Call `step` once a tick while `running`.
+
+    `burst_bytes` of rows may come at once, as in a replay, with no chance for the host to fetch.
+    """
 
     def __init__(
-        self, number: int, settings: Settings, raw_audio: bool = False, first: int = 0
+        self,
+        number: int,
+        settings: Settings,
+        raw_audio: bool = False,
+        first: int = 0,
+        burst_bytes: int = 0,
     ) -> None:
         self.pipeline = Pipeline(self._on_event, settings, first)
         self.tick = first  # The next one.
@@ -44,7 +52,8 @@ class Session:
             if raw_audio:
                 self._audio_state = State(self._front_end)
         size = max(_RING_BYTES, self.pipeline.state.size * 19 // 18 + _FETCHING_BYTES)
-        self.outbox = Outbox(size + (_AUDIO_BACKLOG if self._audio else 0), number, first)
+        size += 2 * burst_bytes + (_AUDIO_BACKLOG if self._audio else 0)
+        self.outbox = Outbox(size, number, first)
         inputs = self.pipeline.inputs
         self._judged = (
             inputs.thorax,

@@ -112,6 +112,7 @@ class SocketSensors:
         self.audio: "array[int] | None" = None
         self.microphone: "Microphone | None" = None
         self.late_ticks = 0
+        self.error: "Exception | None" = None
         self._connection = connection
         self._row_bytes = byte_view(self.row)
         self._chunk = bytearray(512)

@@ -9,12 +9,14 @@ from eupnea import InputError, verify
 from eupnea.board import connection
 from eupnea.board.profile import load_profile
 from eupnea.board.virtual import VirtualBoard
+from eupnea.cli.replay import replay_to_log
+from eupnea.formats.log import read_log
 from eupnea.formats.log_file import LogWriter
 from eupnea.frames import Decoder, Frame, escape
 from eupnea_shared import wire
 from eupnea_shared.settings import Settings
 from eupnea_shared.units import ABDOMEN, FLOW, SOUND, THORAX
-from tests.logs import hard_night, sleeper_rows
+from tests.logs import hard_night, sleeper, sleeper_rows
 from tools.runtimes import RUNNERS
 
 
@@ -47,6 +49,11 @@ def test_steady_loop_allocates_nothing_and_ulab_gives_the_same_integers(tmp_path
     result = verify(tmp_path / "a.eup")
     assert (result.exact, result.lost_seconds) == (True, 0)
     assert result.checked_seconds > len(rows) / 25 - 1
+
+
+def test_replay_keeps_its_checkpoints_however_large_its_feeds(tmp_path):
+    replay_to_log(sleeper(), tmp_path / "a.eup", None)
+    assert len(read_log(tmp_path / "a.eup").segments[0].checkpoints) == 2
 
 
 @pytest.fixture

@@ -68,8 +68,8 @@ def test_long_stall_gives_missing_ticks_and_no_drift(monkeypatch, sampling):
     assert 45 <= bench.sensors.late_ticks <= 52
 
 
-def test_error_in_a_driver_is_raised_by_the_loop_and_not_by_the_timer(monkeypatch):
-    bench = Bench(monkeypatch, lambda t: 2048 // (t < 1))
-    bench.run(1.1, reading=False)
-    with pytest.raises(ZeroDivisionError):
-        bench.sensors.read()
+def test_input_is_missing_only_while_it_raises(monkeypatch):
+    bench = Bench(monkeypatch, lambda t: 2048 // (not 1.01 < t < 1.99))
+    values = bench.run(3)
+    assert list(np.flatnonzero(values == MISSING)) == list(range(25, 50))
+    assert isinstance(bench.sensors.error, ZeroDivisionError)

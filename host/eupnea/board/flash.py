@@ -64,9 +64,10 @@ def to_prompt(name: str) -> Repl:
                 link = reopen(name, PATIENCE_S)
             if time.monotonic() > deadline:
                 raise InputError(f"{name} does not stop; unplug it, plug it in, and try again")
-    finally:
+    except BaseException:
         link.port.close()
-    return Repl(name, PATIENCE_S)
+        raise
+    return Repl(link.port, PATIENCE_S)
 
 
 def read_runtime(board: Repl) -> Runtime:

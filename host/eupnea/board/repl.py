@@ -8,6 +8,7 @@ from base64 import b64encode
 from collections.abc import Iterable
 from typing import Any
 
+import serial
 from mpremote.transport import TransportError, TransportExecError
 from mpremote.transport_serial import SerialTransport
 
@@ -54,13 +55,21 @@ class ReplError(Exception):
 
 
 class Repl:
-    """Raises ReplError if no MicroPython prompt answers within `patience_s`."""
+    """Raises ReplError if no MicroPython prompt answers within `patience_s`.
 
-    def __init__(self, port: str, patience_s: float = 5) -> None:
-        try:
-            self._transport = SerialTransport(port, timeout=patience_s)
+    `port` is a name, or an open port, which this then owns: opening it again resets some boards.
+    """
+
+    def __init__(self, port: str | serial.SerialBase, patience_s: float = 5) -> None:
+        try:  # mpremote takes only a name, so it first opens a port that leads nowhere.
+            name = port if isinstance(port, str) else "loop://"
+            self._transport = SerialTransport(name, timeout=patience_s)
         except TransportError as cause:
             raise ReplError(str(cause)) from None
+        if not isinstance(port, str):
+            self.close()
+            self._transport.serial = port
+            port.timeout = patience_s
         self._transport.serial.write_timeout = 30
         self._transport.is_pty = False  # Its reads would wait out the timeout between bytes.
         try:

@@ -10,7 +10,7 @@ from array import array
 
 _BREATH = array("H", (int(32768 - 9000 * math.cos(math.pi * n / 300)) for n in range(600)))
 _running = [None, None]
-failing_after = [-1]  # Readings until an ADC raises.
+failing_after = [-1]  # Feeds until the watchdog raises, which stands for any fault.
 
 
 def unique_id():
@@ -39,12 +39,9 @@ class ADC:
         self._at = 0
         if "fail once" in os.listdir():
             os.remove("fail once")
-            failing_after[0] = 800
+            failing_after[0] = 50
 
     def read_u16(self):
-        failing_after[0] -= 1
-        if not failing_after[0]:
-            raise OSError(5)
         self._at = (self._at + 1) % 600
         return _BREATH[self._at] if self._breathes else 100
 
@@ -87,6 +84,9 @@ class WDT:
         pass
 
     def feed(self):
+        failing_after[0] -= 1
+        if not failing_after[0]:
+            raise OSError(5)
         for source in _running:
             while source is not None and time.ticks_ms() >= source.due:
                 source.due += source.period

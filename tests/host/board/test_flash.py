@@ -7,6 +7,7 @@ import struct
 from contextlib import closing
 
 import pytest
+import serial
 
 from eupnea import InputError, cli, verify
 from eupnea.board import flash, uf2
@@ -74,6 +75,16 @@ def test_interrupted_flash_does_not_run_and_the_next_one_finishes(
         assert status == 2
         assert "run `eupnea flash`" in said
         assert command("flash", "--port", port, "--board", "pico")[0] == 0
+
+
+def test_port_is_not_opened_again_at_the_prompt_since_that_resets_some_boards(
+    tmp_path, monkeypatch
+):
+    opened, open_port = [], serial.Serial.open
+    monkeypatch.setattr(serial.Serial, "open", lambda port: opened.append(open_port(port)))
+    with native_board(tmp_path) as port, flash.prompt(port) as board:
+        assert board.value("6 * 7") == 42
+    assert len(opened) == 1
 
 
 def test_files_for_another_micropython_say_to_flash_again(folder, command):

@@ -119,7 +119,21 @@ def test_fault_in_the_loop_reaches_the_log_with_real_names(linked, tmp_path, com
         (folder / "fail once").touch()
         command("record", "--port", port, "-o", tmp_path / "a.eup", "--duration", "6s")
     told = [note.kind for note in read_log(tmp_path / "a.eup").notes]
-    assert any('"sensors.py", in AnalogSensors._sample' in text for text in told), told
+    assert any('"loop.py", in Loop.pump' in text for text in told), told
+
+
+def test_failing_driver_is_logged_once_and_the_board_records_on(linked, tmp_path, command):
+    (tmp_path / "loose.py").write_text(
+        "class Loose:\n    def read_u16(self):\n        raise OSError(5)\nopen_sensor = Loose\n"
+    )
+    folder = flash(shutil.copytree(linked, tmp_path / "flash"), '[sensors]\nthorax = "loose.py"')
+    with native_board(folder) as port:
+        command("record", "--port", port, "-o", tmp_path / "a.eup", "--duration", "11s")
+    log = read_log(tmp_path / "a.eup")
+    assert len(log.segments) == 1
+    assert sum("a sensor raised OSError(5" in note.kind for note in log.notes) == 1
+    assert (log.counts("thorax") == MISSING).all()
+    assert (log.counts("abdomen") != MISSING).mean() > 0.9
 
 
 def test_refusal_in_set_up_keeps_its_words(linked):
