@@ -92,8 +92,9 @@ def is_smoothed_noise(share: Floats) -> Flags:
     fine, middle, slow, _, between = share
     white: Flags = (middle < 4.5 * slow) & (slow < middle) & (middle < 3.5 * between)
     white[:SWING_S] = False  # The start is a step, which looks white too.
-    fast = (middle > 4 * fine) | (middle**2 > 16 * slow * fine)
-    return white & (between < 1.25 * middle) & ~fast
+    white &= between < 1.25 * middle
+    fast: Flags = (middle > 4 * fine) | (middle**2 > 16 * slow * fine)
+    return white & ~fast
 
 
 def has_fast_rhythm(share: Floats, clearly: bool) -> Flags:
