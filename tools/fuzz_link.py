@@ -28,23 +28,8 @@ from eupnea.report import write_report
 from eupnea.simulation import simulate
 from eupnea_shared import wire
 
-_ODD = (
-    None,
-    True,
-    -1,
-    0,
-    31,
-    2**40,
-    1e308,
-    float("nan"),
-    "",
-    "x" * 300,
-    "0001-01-01",
-    [],
-    [1],
-    {},
-    {"a": {}},
-)
+_ODD: list[object] = [None, True, -1, 0, 31, 2**40, 1e308, float("nan")]
+_ODD += ["", "x" * 300, "0001-01-01", [], [1], {}, {"a": {}}]
 
 
 def _odd_json(value: Any, chance: random.Random) -> Any:

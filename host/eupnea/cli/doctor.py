@@ -51,9 +51,8 @@ def doctor(
         rows["worst loop"] = f"{worst_ms:.1f} ms of 40; {health[-1].late_ticks} late ticks"
         used_kb, free_kb = health[-1].heap_used / 1000, health[-1].heap_free / 1000
         rows["heap"] = f"{used_kb:.1f} kB used, {free_kb:.1f} kB free"
-    rows["link"] = (
-        f"{found.needed_bytes_per_s:.0f} bytes a second needed, {found.link_bytes_per_s:.0f} reached"
-    )
+    needed, reached = found.needed_bytes_per_s, found.link_bytes_per_s
+    rows["link"] = f"{needed:.0f} bytes a second needed, {reached:.0f} reached"
     rows["self-test"] = (
         f"FAILED: {found.mismatch.what}"
         if found.mismatch
