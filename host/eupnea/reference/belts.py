@@ -9,6 +9,7 @@ from scipy.signal import lfilter
 from eupnea.errors import warn
 from eupnea.recording import Floats, Recording
 from eupnea.reference.quality import Fault, Survey, survey
+from eupnea.reference.texture import block_means, steps
 from eupnea.resampling import bridge_gaps, resample
 
 FS = 25.0
@@ -23,6 +24,7 @@ _TRUSTED_BLOCKS = 120
 _UNEQUAL = 5
 _BASELINE_SAMPLES = 256
 _SEAM_S = 1.3
+_READABLE = np.isin(list(Fault), (Fault.GOOD, Fault.CLIPPED))  # By fault.
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,19 +56,22 @@ def pair_belts(recording: Recording) -> Belts:
         if role in signals and (count := len(signals[role].values)):
             surveys.append(survey(signals[role]))
             faults[row, :count] = surveys[-1].faults(count, FS)
-            readable = np.isin(faults[row, :count], (Fault.GOOD, Fault.CLIPPED))
+            readable = _READABLE[faults[row, :count]]
             levels[row, :count] = _level(signals[role].values, readable)
-    good = faults == Fault.GOOD
+    good = ~faults.astype(bool)
     paired = good[0] & good[1]
     fault = np.where(good[0] | good[1], np.uint8(Fault.GOOD), np.maximum(faults[0], faults[1]))
-    used = np.where(fault == Fault.GOOD, good, faults == Fault.CLIPPED)
-    thorax, abdomen = levels * used
-    if len(signals) == 1 or not length:
+    used = good | (_READABLE[faults] & fault.astype(bool))
+    is_pair = len(signals) == 2 and length > 0
+    gain = _abdomen_gain(levels, paired) if is_pair else np.ones(0)
+    levels[~used] = 0
+    thorax, abdomen = levels
+    if not is_pair:
         flipped = np.zeros(length, bool)
         return Belts(thorax, abdomen, thorax + abdomen, paired, fault, flipped, surveys)
-    gain = _abdomen_gain(levels, paired)
-    abdomen = abdomen * gain
-    total = (thorax + abdomen) * (2 - (used[0] & used[1]))
+    abdomen *= gain
+    total = thorax + abdomen
+    total[used[0] != used[1]] *= 2
     makeup = used[0] + np.int8(2) * used[1] + np.int8(4) * (gain < 0)
     return Belts(thorax, abdomen, _without_seams(total, makeup), paired, fault, gain < 0, surveys)
 
@@ -77,9 +82,10 @@ def _fading_sum(values: Floats, memory: float) -> Floats:
 
 def _level(values: Floats, readable: NDArray[np.bool_]) -> Floats:
     """The belt through a first-order high-pass, less whatever it moved while it was bad."""
-    values = bridge_gaps(values)
-    moves = np.diff(values, prepend=values[0]) * readable
-    return _fading_sum(moves, _BASELINE_SAMPLES) * (1 - 1 / _BASELINE_SAMPLES)
+    moves = steps(bridge_gaps(values))
+    moves[~readable] = 0
+    keep = 1 - 1 / _BASELINE_SAMPLES
+    return np.asarray(lfilter([keep], [1.0, -keep], moves))
 
 
 def _abdomen_gain(levels: Floats, paired: NDArray[np.bool_]) -> Floats:
@@ -89,7 +95,7 @@ def _abdomen_gain(levels: Floats, paired: NDArray[np.bool_]) -> Floats:
     counts = whole[1:] & whole[:-1]
     if not counts.any():
         return np.ones(len(paired))
-    moves = np.diff(levels[:, : blocks * _BLOCK].reshape(2, blocks, _BLOCK).mean(axis=2)) * counts
+    moves = np.diff(block_means(levels, _BLOCK)) * counts
     weight = _fading_sum(counts.astype(float), _MEMORY_BLOCKS)
     usual = _fading_sum(np.abs(moves), _MEMORY_BLOCKS) / np.maximum(weight, 1)
     moves = np.clip(moves, -_LARGEST_MOVE * usual, _LARGEST_MOVE * usual)
@@ -113,19 +119,20 @@ def _polarity(product: Floats) -> tuple[Floats, NDArray[np.bool_]]:
     evidence = _fading_sum(np.abs(product), _MEMORY_BLOCKS)
     agreement = _fading_sum(product, _MEMORY_BLOCKS) / np.maximum(evidence, _FIRST_BLOCKS)
     agreement[evidence <= _FIRST_BLOCKS] = 0
-    sign, trust, flipped = 1, 0, False
-    signed_trust = []
-    for value in agreement.tolist():
-        if sign * value < -0.3 - 0.6 * trust / _TRUSTED_BLOCKS:
-            sign, trust = -sign, 0
-        elif trust < _TRUSTED_BLOCKS and sign * value >= 0.8:
-            trust += 1
-            flipped |= sign < 0 and trust == _NOTICE_BLOCKS
-        signed_trust.append(sign * (trust + 1))
+    signs, trusted = np.ones(len(agreement)), np.zeros(len(agreement), bool)
+    sign, at, flipped = 1, 0, False
+    while at < len(agreement):  # From one flip to the next.
+        ahead = sign * agreement[at:]
+        trust = np.minimum(np.cumsum(ahead >= 0.8), _TRUSTED_BLOCKS)
+        flips = ahead < -0.3 - 0.6 * trust / _TRUSTED_BLOCKS
+        count = int(flips.argmax()) if flips.any() else len(ahead)
+        signs[at : at + count], trusted[at : at + count] = sign, trust[:count] > 0
+        flipped |= sign < 0 and trust[:count].max(initial=0) >= _NOTICE_BLOCKS
+        sign, at = -sign, at + count + 1
+        signs[at - 1 : at] = sign
     if flipped:
         warn("one belt is wired backwards; the abdomen belt was flipped to match the thorax")
-    history = np.array(signed_trust, float)
-    return np.sign(history), np.abs(history) > 1
+    return signs, trusted
 
 
 def _gain_ratio(sizes: Floats, in_phase: NDArray[np.bool_], weight: Floats) -> Floats:
@@ -143,10 +150,10 @@ def _gain_ratio(sizes: Floats, in_phase: NDArray[np.bool_], weight: Floats) -> F
 
 
 def _without_seams(total: Floats, makeup: NDArray[np.int8]) -> Floats:
-    """Where the sum starts to be made in another way, let the difference die away."""
+    """Where the sum starts to be made in another way, let the difference die away. In place."""
     seams = np.flatnonzero(np.diff(makeup)) + 1
-    if not len(seams):
-        return total
-    jumps = np.zeros(len(total))
-    jumps[seams] = total[seams] - total[seams - 1]
-    return total - _fading_sum(jumps, _SEAM_S * FS)
+    fading = (1 - 1 / (_SEAM_S * FS)) ** np.arange(round(25 * _SEAM_S * FS))
+    for seam, jump in zip(seams, total[seams] - total[seams - 1], strict=True):
+        after = total[seam : seam + len(fading)]
+        after -= jump * fading[: len(after)]
+    return total

@@ -44,7 +44,7 @@ class Fault(IntEnum):
 class Survey:
     """The quality of a channel. `second` maps each sample, at RATE, into the other arrays."""
 
-    second: NDArray[np.intp]
+    second: NDArray[np.int32]
     fault: NDArray[np.uint8]
     barred: Flags  # It can hold no breath.
     paused: Flags  # It holds at most heartbeat ripple.
@@ -81,10 +81,10 @@ class Survey:
         """`size` once it has taken in the breath at `time_s`."""
         return self.size[self._soon_after(time_s)]
 
-    def _soon_after(self, time_s: Floats) -> NDArray[np.intp]:
+    def _soon_after(self, time_s: Floats) -> NDArray[np.int32]:
         return np.minimum(self._seconds(time_s) + SWING_S, len(self.size) - 2)
 
-    def _seconds(self, time_s: Floats) -> NDArray[np.intp]:
+    def _seconds(self, time_s: Floats) -> NDArray[np.int32]:
         return self.second.take(np.round(time_s * RATE).astype(np.intp), mode="clip")
 
 
@@ -98,7 +98,7 @@ def survey(signal: Signal, is_belt: bool = True) -> Survey:
     resolution = texture.resolution(signal.values)
     values = resample(signal, RATE).values
     kept = ~_gaps(values)
-    values = bridge_gaps(values)[kept]
+    values = bridge_gaps(values) if kept.all() else bridge_gaps(values)[kept]
     seconds = len(values) // RATE
     # Two more entries: one for the last part of a second, which is like the one before, and one
     # for every gap.
@@ -114,13 +114,14 @@ def survey(signal: Signal, is_belt: bool = True) -> Survey:
         judge.run()
         latest = np.minimum(np.arange(seconds + 1), seconds - 1)
         fault[:-1], barred[:-1] = judge.fault[latest], judge.barred[latest]
-        size[:-1], usual[:-1] = np.take(judge.sizes, latest), np.take(judge.usuals, latest)
+        size[:-1], usual[:-1] = np.array(judge.sizes)[latest], np.array(judge.usuals)[latest]
         paused[:-1] = judge.paused()[latest]
         if is_belt:
             fault[:seconds][_clipped(values, size[:seconds]) & ~barred[:seconds]] = Fault.CLIPPED
     fault[-1] = Fault.GAP
-    second = np.full(max(len(kept), 1), seconds + 1)
-    second[: len(kept)][kept] = np.arange(seconds + 1).repeat(RATE)[: np.count_nonzero(kept)]
+    second = np.full(max(len(kept), 1), seconds + 1, np.int32)
+    counted = np.arange(seconds + 1, dtype=np.int32).repeat(RATE)
+    second[: len(kept)][kept] = counted[: np.count_nonzero(kept)]
     return Survey(second, fault, barred, paused, size, usual, resolution)
 
 
@@ -182,21 +183,55 @@ class _Judge:
         self.dead = Fault.NOISE  # Why there is no breathing; GOOD while there is.
 
     def run(self) -> None:
-        for now, swing in enumerate(self.swing):
-            weak = swing <= SMALL * self.usual and self.is_weak(now)
-            self.weak_s = self.weak_s + 1 if weak else 0
-            loud = self.hiss[now] > (0.2 if self.hiss_s else 0.4) * self.size > 0
-            self.hiss_s = self.hiss_s + 1 if loud else 0
-            if self.dead:
-                self.look_for_breathing(now, weak)
-            elif weak or loud or self.noisy_s or not self.rhythm[now]:
-                self.look_for_loss(now, weak)
-            may_move = self.hold_s or self.abruptness[now] > self.usual_jerk
-            if self.dead:
-                self.mark_dead(now)
-            elif not (may_move and self.is_belt and self.moves(now)) and not weak:
-                self.learn(now)
-            self.sizes[now], self.usuals[now] = self.size, self.usual
+        now = 0
+        while (now := self.coast(now)) < len(self.swing):
+            self.step(now)
+            now += 1
+
+    def step(self, now: int) -> None:
+        weak = self.swing[now] <= SMALL * self.usual and self.is_weak(now)
+        self.weak_s = self.weak_s + 1 if weak else 0
+        loud = self.hiss[now] > (0.2 if self.hiss_s else 0.4) * self.size > 0
+        self.hiss_s = self.hiss_s + 1 if loud else 0
+        if self.dead:
+            self.look_for_breathing(now, weak)
+        elif weak or loud or self.noisy_s or not self.rhythm[now]:
+            self.look_for_loss(now, weak)
+        may_move = self.hold_s or self.abruptness[now] > self.usual_jerk
+        if self.dead:
+            self.mark_dead(now)
+        elif not (may_move and self.is_belt and self.moves(now)) and not weak:
+            self.learn(now)
+        self.sizes[now], self.usuals[now] = self.size, self.usual
+
+    def coast(self, first: int) -> int:
+        """Pass over plain breathing, where `step` would only `learn`. Returns the next second.
+
+        Most of a night goes by here, in local variables, which is three times as fast.
+        """
+        troubled = self.dead or self.weak_s or self.hiss_s or self.noisy_s or self.hold_s
+        if troubled or self.learnt_s < LEARNING_S:
+            return first
+        size, usual, jerk, grain = self.size, self.usual, self.usual_jerk, self.usual_grain
+        slow_part, sizes, usuals = self.slow_part, self.sizes, self.usuals
+        swings, rhythm, hiss, abruptness = self.swing, self.rhythm, self.hiss, self.abruptness
+        jerks, grains, slow = self.jerk, self.grain, self.slow
+        for now in range(first, len(swings)):
+            swing = swings[now]
+            odd = swing <= SMALL * usual or hiss[now] > 0.4 * size or abruptness[now] > jerk
+            if odd or not rhythm[now]:
+                break
+            sizes[now] = size = size + (swing - size if swing < 2.0 * size else size) / 8.0
+            usuals[now] = usual = usual + (swing - usual if swing < 2.0 * usual else usual) / 64.0
+            jerk *= 67 / 64 if jerks[now] > jerk else 63 / 64
+            grain += (grains[now] - grain) / 32.0
+            slow_part += (slow[now] - slow_part) / 32.0
+        else:
+            now = len(swings)
+        self.size, self.usual, self.usual_jerk, self.usual_grain = size, usual, jerk, grain
+        self.slow_part = slow_part
+        self.learnt_s += now - first
+        return now
 
     def paused(self) -> Flags:
         """The seconds in the window of a weak one."""

@@ -28,18 +28,38 @@ class Texture:
 def describe(values: Floats) -> Texture:
     """`values` are whole seconds at RATE, without gaps."""
     values = values - values[0]
-    slopes = np.diff(values, prepend=0.0)
-    ends = np.arange(RATE - 1, len(values), RATE)
-    changes = np.concatenate([[-1], np.flatnonzero(slopes)])
-    still_s = (ends - changes[np.searchsorted(changes, ends, "right") - 1]) / RATE
+    slopes = steps(values)
     rows = bends(values, slopes)
-    return Texture(swing(values), rows[:-1], rows[-1], still_s)
+    return Texture(swing(values), rows[:-1], rows[-1], stillness(slopes))
+
+
+def steps(values: Floats) -> Floats:
+    """Each value less the one before it; the first is zero."""
+    moves = np.zeros_like(values)
+    np.subtract(values[1:], values[:-1], out=moves[1:])
+    return moves
+
+
+def block_means(values: Floats, size: int) -> Floats:
+    """Of whole blocks along the last axis. A product is far faster than a short `mean`."""
+    whole = values[..., : values.shape[-1] // size * size]
+    return whole.reshape(*values.shape[:-1], -1, size) @ np.full(size, 1 / size)
+
+
+def stillness(slopes: Floats) -> Floats:
+    """For how many seconds, at the end of each, the value has not changed."""
+    moved = (slopes != 0).reshape(-1, RATE)
+    ends = np.arange(RATE - 1, len(slopes), RATE)
+    latest = np.where(moved.any(axis=1), ends - moved[:, ::-1].argmax(axis=1), -1)
+    still_s: Floats = (ends - np.maximum.accumulate(latest)) / RATE
+    return still_s
 
 
 def resolution(values: Floats) -> float:
     """The smallest step between neighbours, which may be NaN."""
-    steps = np.abs(np.diff(values))
-    return float(steps.min(where=steps > 0, initial=np.inf))
+    sizes = np.diff(values)
+    np.abs(sizes, out=sizes)
+    return float(sizes.min(where=sizes > 0, initial=np.inf))
 
 
 def swing(values: Floats) -> Floats:
@@ -58,12 +78,13 @@ def bends(values: Floats, slopes: Floats) -> Floats:
     Offset and steady drift have none, noise has about as much at every scale, and breathing has
     far more at one.
     """
-    rows = [np.abs(np.diff(slopes, prepend=0.0)).reshape(-1, RATE).mean(axis=1)]
-    fifths = values.reshape(-1, 5) @ np.full(5, 0.2)
+    finest = steps(slopes)
+    rows = [block_means(np.abs(finest, out=finest), RATE)]
+    fifths = block_means(values, 5)
     for span in (1, 5, 15, 3):
         kernel = np.repeat([1.0, -2.0, 1.0], span) / span
         bend = np.convolve(fifths, kernel)[: len(values) // 5]
-        rows.append(np.abs(bend).reshape(-1, RATE // 5).mean(axis=1))
+        rows.append(block_means(np.abs(bend), RATE // 5))
     return np.array(rows)
 
 
@@ -94,7 +115,8 @@ def is_smoothed_noise(share: Floats) -> Flags:
     white[:SWING_S] = False  # The start is a step, which looks white too.
     white &= between < 1.25 * middle
     fast: Flags = (middle > 4 * fine) | (middle**2 > 16 * slow * fine)
-    return white & ~fast
+    white &= ~fast
+    return white
 
 
 def has_fast_rhythm(share: Floats, clearly: bool) -> Flags:

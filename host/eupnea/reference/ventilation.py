@@ -2,6 +2,7 @@
 
 from collections import deque
 from dataclasses import dataclass
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -54,12 +55,12 @@ def measure_ventilation(recording: Recording, smoothing_s: float, still: float) 
     faults = []
     if "thorax" in recording.signals or "abdomen" in recording.signals:
         belts = pair_belts(recording)
-        faults.append(in_frames(belts.fault, frames, Fault.GAP).max(axis=1))
-        paired = ~lately(~in_frames(belts.paired, frames, False).min(axis=1), BLIND)
+        faults.append(worst(in_frames(belts.fault, frames, Fault.GAP)))
+        paired = ~lately(worst(in_frames(~belts.paired, frames, True)), BLIND)
         air, least_air, effort = _from_belts(belts, faults[-1], paired, smoothing, still)
     if "flow" in recording.signals:
         signal = resample(recording.signals["flow"], FS)
-        faults.append(in_frames(assess(signal, is_belt=False), frames, Fault.GAP).max(axis=1))
+        faults.append(worst(in_frames(assess(signal, is_belt=False), frames, Fault.GAP)))
         swing = _swing(bridge_gaps(signal.values), frames, smoothing)
         usual, near = _baselines(swing, swing, faults[-1] != Fault.GOOD, still)
         flow, least_flow = swing / usual, swing / near
@@ -79,8 +80,14 @@ def measure_ventilation(recording: Recording, smoothing_s: float, still: float) 
 
 def in_frames(values: NDArray[Any], frames: int, fill: float) -> NDArray[Any]:
     """A row for each frame, with `fill` after the end of a short channel."""
-    missing = max(frames * FRAME - len(values), 0)
-    return np.pad(values[: frames * FRAME], (0, missing), constant_values=fill).reshape(-1, FRAME)
+    if (missing := frames * FRAME - len(values)) > 0:
+        values = np.pad(values, (0, missing), constant_values=fill)
+    return values[: frames * FRAME].reshape(-1, FRAME)
+
+
+def worst(framed: NDArray[Any]) -> NDArray[Any]:
+    """The largest of each row. Column by column is far faster than `max` over so short an axis."""
+    return reduce(np.maximum, framed.T)
 
 
 def lately(flags: Flags, frames: int) -> Flags:
@@ -90,7 +97,7 @@ def lately(flags: Flags, frames: int) -> Flags:
 
 def _swing(values: Floats, frames: int, kernel: Floats) -> Floats:
     """From valley to peak in each window, after a filter that takes out the heartbeat."""
-    smooth = np.convolve(in_frames(values, frames + 1, 0) @ np.ones(FRAME), kernel)[:frames]
+    smooth = np.convolve(in_frames(values, max(frames, 1), 0) @ np.ones(FRAME), kernel)[:frames]
     origin = (WINDOW - 1) // 2
     highest = maximum_filter1d(smooth, WINDOW, origin=origin)
     return np.asarray(highest - minimum_filter1d(smooth, WINDOW, origin=origin))
