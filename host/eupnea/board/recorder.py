@@ -228,7 +228,7 @@ class Recorder:
             self._watcher.health(health)
         elif frame.kind == wire.TEXT and (whole := self._fault.add(frame)):
             cause = whole[1].decode(errors="replace").strip().rpartition("\n")[2]
-            self._watcher.note(f"the firmware failed, and restarts: {cause}")
+            self._watcher.note(f"error on the board: {cause}")
 
     def _keep_time(self, status: Status) -> None:
         tick = self._stream.tick

@@ -104,7 +104,7 @@ class Segment:
                 self.checkpoints[self.relative(whole[0])] = whole[1]
             else:
                 text = whole[1].decode(errors="replace").strip()
-                self.notes.append((self.relative(whole[0]), f"the firmware failed: {text}"))
+                self.notes.append((self.relative(whole[0]), f"error on the board: {text}"))
         elif kind == wire.AUDIO:
             self.has_audio = True
         elif kind == wire.HEALTH and (health := Health.parse(payload)):

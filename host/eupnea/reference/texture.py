@@ -43,7 +43,8 @@ def steps(values: Floats) -> Floats:
 def block_means(values: Floats, size: int) -> Floats:
     """Of whole blocks along the last axis. A product is far faster than a short `mean`."""
     whole = values[..., : values.shape[-1] // size * size]
-    return whole.reshape(*values.shape[:-1], -1, size) @ np.full(size, 1 / size)
+    means: Floats = whole.reshape(*values.shape[:-1], -1, size) @ np.full(size, 1 / size)
+    return means
 
 
 def stillness(slopes: Floats) -> Floats:

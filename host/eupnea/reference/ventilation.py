@@ -87,7 +87,7 @@ def in_frames(values: NDArray[Any], frames: int, fill: float) -> NDArray[Any]:
 
 def worst(framed: NDArray[Any]) -> NDArray[Any]:
     """The largest of each row. Column by column is far faster than `max` over so short an axis."""
-    return reduce(np.maximum, framed.T)
+    return np.asarray(reduce(np.maximum, framed.T))
 
 
 def lately(flags: Flags, frames: int) -> Flags:

@@ -140,7 +140,7 @@ def test_exception_reaches_the_log_as_text_and_the_board_restarts(folder, comman
         )
     log = read_log(tmp_path / "b.eup")
     assert status == 0
-    assert "the firmware failed" in said
+    assert "error on the board" in said
     assert any("Traceback" in note.kind and "Error" in note.kind for note in log.notes)
     assert len(log.segments) == 2
     assert verify(log).exact
