@@ -6,10 +6,12 @@ It also stands in for the `eupnea` command, so that a scorer can judge the peers
 """
 
 import argparse
+import io
 import logging
 import sys
 import warnings
 from collections.abc import Callable
+from contextlib import redirect_stdout
 from importlib import import_module
 
 import numpy as np
@@ -42,7 +44,8 @@ def neurokit(recording: Recording) -> Events:
 
 def breathfinder(recording: Recording) -> Events:
     belt = resample(recording.belt, _FS)  # Its smoothing is fixed in samples, for this rate.
-    breaths = import_module("BreathFinder").find_breaths(belt.values, _FS)
+    with redirect_stdout(io.StringIO()):  # It prints as it goes.
+        breaths = import_module("BreathFinder").find_breaths(belt.values, _FS)
     return Events([breath[0] for breath in breaths], [breath[1] for breath in breaths], "breath")
 
 
