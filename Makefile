@@ -30,7 +30,7 @@ lock: .venv/installed
 	touch $@
 
 .venv/peers: .venv/installed
-	$(BIN)/python -m pip install --quiet --no-build-isolation -e ".[bench]"
+	$(BIN)/python -m pip install --quiet -c requirements-dev.txt -e ".[bench]"
 	touch $@
 
 tools/wasm/node_modules/installed: .venv/installed tools/wasm/package-lock.json
