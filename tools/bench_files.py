@@ -1,4 +1,4 @@
-"""Time and memory of reading, at 8 and 80 hours.
+"""Time and memory of reading and detecting, at 8 and 80 hours.
 
     python -m tools.bench_files [--hours 8 80] [--audio-hours 8]
 
@@ -7,6 +7,7 @@ that process's peak. The files are made in a temporary folder: 8 hours of audio 
 """
 
 import argparse
+import struct
 import subprocess
 import sys
 import tempfile
@@ -17,8 +18,13 @@ import numpy as np
 
 from eupnea.formats.audio import write_wav
 from eupnea.formats.edf_writer import write_edf
+from eupnea.formats.log_file import LogWriter
+from eupnea.frames import Frame
 from eupnea.recording import Floats, Recording, Signal, Sound
+from eupnea_shared import wire
+from eupnea_shared.settings import Settings
 
+_FOR_BELTS = ("peaks", "breathfinder", "inflection", "ord", "score")
 FS = 25
 AUDIO_HZ = 44_100
 # Linux carries ru_maxrss over from the parent, so the peak comes from /proc where there is one.
@@ -29,6 +35,8 @@ from eupnea.formats import read
 recording = read(sys.argv[1])
 if recording.sound:
     sum(map(len, recording.sound.blocks()))
+for method in sys.argv[2:]:
+    __import__("eupnea").detect(method, recording)
 seconds = time.process_time() - began
 status = pathlib.Path("/proc/self/status")
 if status.exists():
@@ -54,6 +62,15 @@ def write_belts(path: Path, hours: float) -> None:
     write_edf(path, Recording(dict.fromkeys(("thorax", "abdomen"), Signal(belt(hours), FS))))
 
 
+def write_log(path: Path, hours: float) -> None:
+    log, head = LogWriter(path), struct.Struct(wire.DATA_HEAD)
+    log.describe(1, {"settings": vars(Settings()), "first_tick": 0})
+    blocks = np.abs(belt(hours)).astype("<i2").repeat(4).reshape(-1, 40)
+    for n, block in enumerate(blocks):
+        log.write(Frame(wire.DATA, 1, n, head.pack(10 * n, 10, 0, 0, 0) + block.tobytes()))
+    log.close()
+
+
 def noise(hours: float) -> Sound:
     second = np.random.default_rng(0).uniform(-0.1, 0.1, AUDIO_HZ)
     seconds = round(hours * 3600)
@@ -64,11 +81,13 @@ def noise(hours: float) -> Sound:
     return Sound(blocks, seconds * AUDIO_HZ, AUDIO_HZ)
 
 
-def measure(what: str, suffix: str, write: Callable[[Path, float], None], hours: float) -> None:
+def measure(
+    what: str, suffix: str, write: Callable[[Path, float], None], hours: float, *methods: str
+) -> None:
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, f"night.{suffix}")
         write(path, hours)
-        figures = subprocess.check_output([sys.executable, "-c", READER, path], text=True)
+        figures = subprocess.check_output([sys.executable, "-c", READER, path, *methods], text=True)
         print(f"| {what} | {path.stat().st_size / 1e6:.0f} | {figures.strip()} |", flush=True)
 
 
@@ -82,6 +101,8 @@ def main() -> None:
         measure("CSV, two belts at 25 Hz", "csv", write_table, hours)
         measure("CSV, times rounded to 1 s", "csv", lambda p, h: write_table(p, h, 0), hours)
         measure("EDF+, two belts at 25 Hz", "edf", write_belts, hours)
+        measure("a log of samples", "eup", write_log, hours)
+        measure("EDF+, then each reference for belts", "edf", write_belts, hours, *_FOR_BELTS)
     for hours in options.audio_hours:
         measure("WAV, 44.1 kHz", "wav", lambda p, h: write_wav(p, noise(h)), hours)
         measure(

@@ -1,7 +1,6 @@
 """The figures for `peaks` and signal quality: `python -m tools.peaks_tables ../shared/data`."""
 
 import sys
-import time
 import warnings
 from pathlib import Path
 
@@ -37,19 +36,6 @@ def rates() -> None:
                 )
 
 
-def agreement(data: Path) -> None:
-    results = []
-    for path in sorted((data / "bidmc").glob("??.csv")):
-        recording = read(path, {"thorax": "RESP"})
-        board, reference = detect("peaks", recording, engine="fixed"), detect("peaks", recording)
-        results.append(compare(board, reference, tolerance_s=0.5))
-    pairs = 2 * sum(result.matched for result in results)
-    f1 = pairs / (pairs + sum(len(result.missed) + len(result.extra) for result in results))
-    print(
-        f"\nBoard against reference on bidmc: F1 {f1:.4f}, least {min(r.f1 for r in results):.3f}"
-    )
-
-
 def flagged(data: Path) -> None:
     print("\n| recording | channel | share of the time flagged |\n|---|---|---|")
     for path in sorted((data / "belts").iterdir()):
@@ -59,19 +45,7 @@ def flagged(data: Path) -> None:
             print(f"| {path.name} | {role} | {', '.join(said) or 'none'} |")
 
 
-def speed() -> None:
-    night = simulate(8 * 3600, seed=1)
-    start = time.process_time()
-    assess(night.belt)
-    middle = time.process_time()
-    detect("peaks", night)
-    end = time.process_time()
-    print(f"\nCPU for 8 h: quality {middle - start:.3f} s, peaks with it {end - middle:.3f} s")
-
-
 if __name__ == "__main__":
     warnings.simplefilter("ignore", InputWarning)
     rates()
-    agreement(Path(sys.argv[1]))
     flagged(Path(sys.argv[1]))
-    speed()
