@@ -12,7 +12,7 @@ from eupnea.formats.log_segment import Description
 from eupnea_shared import wire
 
 PATIENCE_S = 30  # For a board that has shown that it is there. An emulator is slow.
-_BOOT_S = 12
+_BOOT_S = 20
 
 
 def at_prompt(link: Link) -> bool:
@@ -73,7 +73,7 @@ def connect(name: str) -> tuple[Link, Status, Description]:
         with closed_on_error(link):
             found = (link, *link.describe(PATIENCE_S)) if knock(link, _BOOT_S) else None
     except (OSError, Silence):  # Opening the port resets some boards.
-        found = await_firmware(name, _BOOT_S)
+        found = await_firmware(name, PATIENCE_S)
     if found is None:
         link.port.close()
         if not at_prompt(link):

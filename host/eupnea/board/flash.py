@@ -22,7 +22,7 @@ _OLDEST = (1, 23)
 _PACKAGES = ("eupnea_shared", "eupnea_device")
 _HOST_ONLY = ("eupnea_device/virtual.py", "eupnea_device/interfaces.py")
 _OUR_MAIN = b"# eupnea:"
-_SILENCE_S = 12
+_SILENCE_S = 20
 
 
 @dataclass(frozen=True)
