@@ -2,6 +2,7 @@
 
 import json
 
+import numpy as np
 import pytest
 
 from eupnea import cli
@@ -54,7 +55,9 @@ def test_a_recorded_minute_is_exact_with_nothing_lost(pico, command, tmp_path):
     print(result, health)
     assert result["seconds"] == 60
     assert result["methods"]["peaks"]["matched"] > 8
-    assert result["methods"]["cmw"]["matched"] > 8
+    heard = read_log(tmp_path / "a.eup").events("cmw")
+    assert len(heard) > 8
+    assert 60 / np.median(heard.duration) == pytest.approx(12, abs=1)  # The clip's pace.
     assert (health.late_ticks, health.lost_samples) == (0, 0)
     assert health.heap_used <= 96_000
 
