@@ -1,7 +1,6 @@
 """One session of a board, as a log holds it."""
 
 import json
-import math
 from array import array
 from dataclasses import dataclass, field
 from datetime import datetime
@@ -18,6 +17,8 @@ from eupnea.frames import Block, Frame, Health, Pieces, event_rows
 from eupnea_shared import wire
 from eupnea_shared.settings import METHODS, Settings
 from eupnea_shared.units import TICK_MASK
+
+_LARGEST_SCALE = 1e100  # Beyond this a log is read in counts, since its units would overflow.
 
 # Columns of `Segment.blocks`.
 TICK, TICKS, FIRST_EVENT, EVENTS, FINGERPRINT = range(5)
@@ -48,7 +49,7 @@ class Description:
             )
             scales = dict.fromkeys(roles_in(settings.channels), Scale())
             for role, (step, offset, unit) in facts.get("scales", {}).items():
-                if role in scales and step and math.isfinite(step) and math.isfinite(offset):
+                if role in scales and step and abs(step) + abs(offset) < _LARGEST_SCALE:
                     scales[role] = Scale(float(step), float(offset), str(unit))
             start = datetime.fromisoformat(facts["start"]) if facts.get("start") else None
             return cls(facts, settings, scales, int(facts["first_tick"]) & TICK_MASK, start)

@@ -131,6 +131,17 @@ def test_tick_far_in_the_future_is_refused_before_memory_is_taken(night_log, tmp
         read_log(write_frames(tmp_path / "a.eup", [*frames, far]))
 
 
+@pytest.mark.parametrize("step", [1e308, float("nan"), 0])
+def test_impossible_scale_leaves_the_counts(night_log, tmp_path, step):
+    def rescaled(frame):
+        facts = json.loads(frame.payload) | {"scales": {"thorax": [step, 0, "V"]}}
+        return frame._replace(payload=json.dumps(facts).encode())
+
+    frames = [rescaled(f) if f.kind == SEGMENT else f for f in frames_of(night_log)[:9]]
+    belt = read(write_frames(tmp_path / "a.eup", frames)).belt
+    assert (belt.unit, belt.values[0]) == ("count", sleeper_rows()[0, 0])
+
+
 def test_text_in_a_log_is_neither_run_nor_sent_to_the_terminal(night_log, tmp_path, command):
     def hostile(frame):
         facts = json.loads(frame.payload) | {"machine": "\x1b[2J[bold]"}
