@@ -25,7 +25,6 @@ from eupnea.recording import Recording
 class Pico:
     port: str
     cpu: list[float] = field(default_factory=list)  # The awake share of each 5 emulated seconds.
-    resets: int = 0
 
 
 def sensor_options(folder: Path, belts: Recording, clip: Path | None) -> list[str]:
@@ -63,7 +62,6 @@ def emulated_pico(*options: str) -> Iterator[Pico]:
         def listen() -> None:
             for line in lines:
                 report = json.loads(line) if line.startswith(b"{") else {}
-                pico.resets += "reset" in report
                 if "cpu" in report:
                     pico.cpu.append(report["cpu"])
 

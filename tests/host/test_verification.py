@@ -13,7 +13,7 @@ from eupnea.cli.replay import replay_to_log
 from eupnea.fixed.runtime import package_folder
 from eupnea.formats.log import read_log
 from eupnea.formats.log_file import SEGMENT, LogWriter
-from eupnea.frames import Block, Decoder
+from eupnea.frames import Block, Decoder, Frame
 from eupnea.methods import METHODS
 from eupnea.simulation import simulate
 from eupnea_device.session import Session
@@ -231,3 +231,12 @@ def test_unworn_belts_that_pick_up_hum_still_verify(tmp_path):
     hum = Signal(np.round(400 * np.sin(2 * np.pi * 10.02 * ticks / 25)), 25)
     replay_to_log(Recording({"thorax": hum, "abdomen": hum}), tmp_path / "a.eup", None)
     assert verify(tmp_path / "a.eup").passed
+
+
+def test_what_the_board_lost_is_reported(night_log, tmp_path, command):
+    frames = frames_of(night_log)[:40]
+    health = struct.pack("<9i", 125, 125, 0, 0, 0, 0, 3, 5, 640)
+    frames.append(Frame(wire.HEALTH, frames[0].session, 99, health))
+    printed = command("verify", write_frames(tmp_path / "a.eup", frames))[1]
+    for line in ("late ticks: 3", "raw audio dropped: 5", "microphone samples lost: 640"):
+        assert line in printed

@@ -62,8 +62,13 @@ def print_verification(log: "Log", result: "Verification") -> None:
         lines.append(f"not checked exactly, for want of a checkpoint: {_spans(result.unchecked)}")
     if result.audio_seconds:
         lines.append(f"raw audio checked through the front end: {clock_span(result.audio_seconds)}")
-    if late := sum(segment.health[-1].late_ticks for segment in log.segments if segment.health):
-        lines.append(f"late ticks: {late}")
+    totals = [segment.health[-1] for segment in log.segments if segment.health]
+    troubles = {
+        "late ticks": sum(health.late_ticks for health in totals),
+        "microphone samples lost": sum(health.lost_samples for health in totals),
+        "ticks of raw audio dropped": sum(health.dropped_audio_ticks for health in totals),
+    }
+    lines += [f"{what}: {count}" for what, count in troubles.items() if count]
     lines += [f"notice: {notice}" for notice in log.notices]
     notes = list(log.notes)
     lines += [f"at {n.onset:.1f} s: {' '.join(n.kind.split())}" for n in notes[:_LISTED]]
