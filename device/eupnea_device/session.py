@@ -14,7 +14,6 @@ from eupnea_shared.units import AUDIO_BLOCK, SOUND
 
 _MASK = const(0x3FFFFFFF)
 _BLOCK_TICKS = const(10)
-_BLOCK_EVENTS = const(8)  # With ten ticks, these fit one frame.
 _CHECKPOINT_TICKS = const(6000)  # Four minutes.
 _RING_BYTES = const(9400)  # Over 30 s of frames, with every method on, at 30 breaths a minute.
 _FETCHING_BYTES = const(800)  # What comes after a checkpoint before a host has begun to fetch it.
@@ -63,7 +62,7 @@ class Session:
         )
         self._samples = array("h", bytes(8 * _BLOCK_TICKS))
         self._sample_bytes = byte_view(self._samples)
-        self._events = bytearray(wire.EVENT_BYTES * _BLOCK_EVENTS)
+        self._events = bytearray(wire.EVENT_BYTES * wire.BLOCK_EVENTS)
         self._ticks_held = self._events_held = self._events_sent = 0
         self._data_number = first  # The sequence number after the latest samples.
 
@@ -117,7 +116,7 @@ class Session:
         self._data_number = self.outbox.next
 
     def _on_event(self, kind: int, start: int, length: int, value: int) -> None:
-        if self._events_held == _BLOCK_EVENTS:
+        if self._events_held == wire.BLOCK_EVENTS:
             self.flush()
         at = self._events_held * wire.EVENT_BYTES
         pack_into(wire.EVENT, self._events, at, kind, start, length, value)

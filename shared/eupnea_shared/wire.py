@@ -38,6 +38,7 @@ DATA_HEAD = "<IBHHH"  # first tick, ticks, number of the first event, fingerprin
 DATA_HEAD_BYTES = const(11)
 EVENT = "<Biii"
 EVENT_BYTES = const(13)
+BLOCK_EVENTS = const(8)  # The most in a DATA frame: with ten ticks, they fill it.
 PIECE_HEAD = "<IHH"  # tick, offset, total: a piece of something too long for one frame
 PIECE_HEAD_BYTES = const(8)
 STATUS_BODY = "<BBIII"  # token, flags, oldest sequence number held, next tick, bytes fed

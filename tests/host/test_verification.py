@@ -198,8 +198,7 @@ def test_real_recordings_verify(data, tmp_path, command, arguments):
 
 @pytest.mark.parametrize("cut", [None, 0, 1, 2])
 def test_events_that_overflow_their_frame_are_no_mismatch(tmp_path, monkeypatch, cut):
-    monkeypatch.setattr("eupnea_device.session._BLOCK_EVENTS", 1)
-    monkeypatch.setattr("eupnea.verification.exact._FULL_BLOCK_EVENTS", 1)
+    monkeypatch.setattr(wire, "BLOCK_EVENTS", 1)
     settings = Settings(methods=["inflection"])  # Three events in one tick.
     session = Session(1, settings)
     for row in sleeper_rows()[:900].tolist():

@@ -19,7 +19,7 @@ from eupnea.formats.log_file import HEADER, LogWriter
 from eupnea.formats.log_segment import Description
 from eupnea.frames import Block, Frame, Health, Pieces
 from eupnea_shared import wire
-from eupnea_shared.units import SOUND, TICK_HZ, TICK_MASK
+from eupnea_shared.units import SOUND, TICK_HZ
 
 _PROMPT_S = 0.25  # A slower answer says too little about when its tick was.
 _QUIET_S = 3  # After this the link is shown as down.
@@ -134,7 +134,7 @@ class Recorder:
 
     def _adopt(self, status: Status, description: Description) -> None:
         """Go on with a session that is new to the log."""
-        mark = self._time.now((status.tick - description.first_tick) & TICK_MASK)
+        mark = self._time.now(description.relative(status.tick))
         self._time.place(mark, self._end)
         self._stream = Stream(self._log, status.session, description)
         self._log.mark(status.session, mark._replace(tick=status.tick))
@@ -215,9 +215,7 @@ class Recorder:
 
     def _show(self, frame: Frame) -> None:
         if frame.kind == wire.DATA and (block := Block.parse(frame.payload)):
-            tick = self._time.offset + (
-                (block.tick - self._stream.description.first_tick) & TICK_MASK
-            )
+            tick = self._time.offset + self._stream.description.relative(block.tick)
             if tick > self._end:
                 self.progress.lost_seconds += (tick - self._end) / TICK_HZ
                 self._watcher.note(f"{(tick - self._end) / TICK_HZ:.1f} s were lost")
@@ -258,7 +256,7 @@ class Recorder:
         self._adopt(status, description)
 
     def _note(self, text: str) -> None:
-        tick = (self._stream.description.first_tick + self._stream.tick) & TICK_MASK
+        tick = self._stream.description.on_board(self._stream.tick)
         self._log.note(self._stream.session, tick, text)
         self._watcher.note(text)
 

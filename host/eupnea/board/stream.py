@@ -54,7 +54,7 @@ class Stream:
         status, frames = link.ask(kind, self.session, self.wanted, body)
         fresh = self._in_order(frames)
         if status is not None and status.session == self.session:
-            self.tick = (status.tick - self.description.first_tick) & _MASK
+            self.tick = self.description.relative(status.tick)
             if (self.wanted - status.oldest) & _MASK > (status.next - status.oldest) & _MASK:
                 self.wanted = status.oldest  # The board no longer has it: a gap.
                 fresh += self._in_order(frames)
@@ -76,4 +76,4 @@ class Stream:
 
     def tick_bytes(self, ticks: int) -> bytes:
         """The board's number for a tick of this session, as STOP takes it."""
-        return ((self.description.first_tick + ticks) & _MASK).to_bytes(4, "little")
+        return self.description.on_board(ticks).to_bytes(4, "little")

@@ -39,12 +39,7 @@ def detect(
     from eupnea.methods import method_named
 
     columns = method_named(method).columns
-    how = {
-        "engine": engine.value,
-        "invert": options.parse_invert(invert),
-        "preset": preset,
-        "params": options.parse_params(param),
-    }
+    how = options.parse_detection(engine, invert, preset, param)
     job = partial(_detect_in, method, options.parse_signals(signal), fs, how)
     table = EventTable(sys.stdout, columns)
     done = 0

@@ -201,12 +201,7 @@ def evaluate(
         raise InputError("--labels and --against both say what is true; give one")
     if plot:
         check_page(plot, force)
-    how = {
-        "engine": engine.value,
-        "invert": options.parse_invert(invert),
-        "preset": preset,
-        "params": options.parse_params(param),
-    }
+    how = options.parse_detection(engine, invert, preset, param)
     other = _parse_against(against, method, engine.value) if against else None
     choices = labels, other, _parse_rule(tolerance, overlap), _parse_ignored(ignore or [])
     job = partial(_evaluate_file, _Task(method, options.parse_signals(signal), fs, how, *choices))

@@ -2,7 +2,7 @@
 
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -110,6 +110,18 @@ def parse_params(items: list[str] | None) -> dict[str, float]:
         except ValueError:
             raise InputError(f"--param {name} needs a number, not {text!r}") from None
     return values
+
+
+def parse_detection(
+    engine: Engine, invert: list[str] | None, preset: str | None, params: list[str] | None
+) -> dict[str, Any]:
+    """The keyword arguments of `eupnea.detect`."""
+    return {
+        "engine": engine.value,
+        "invert": parse_invert(invert),
+        "preset": preset,
+        "params": parse_params(params),
+    }
 
 
 def parse_duration(text: str) -> float:

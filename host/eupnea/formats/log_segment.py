@@ -56,6 +56,14 @@ class Description:
         except (ValueError, TypeError, KeyError, AttributeError, OverflowError, RecursionError):
             return None
 
+    def relative(self, tick: int) -> int:
+        """From the board's number for a tick, which wraps, to its place in the session."""
+        return (tick - self.first_tick) & TICK_MASK
+
+    def on_board(self, ticks: int) -> int:
+        """The other way round."""
+        return (self.first_tick + ticks) & TICK_MASK
+
     def text(self, name: str) -> str:
         return str(self.facts.get(name) or "")
 
@@ -89,7 +97,7 @@ class Segment:
         self._pieces = {wire.CHECKPOINT: Pieces(), wire.TEXT: Pieces()}
 
     def relative(self, tick: int) -> int:
-        return (tick - self.description.first_tick) & TICK_MASK
+        return self.description.relative(tick)
 
     def add(self, frame: Frame) -> bool:
         """False for a frame that makes no sense. Unknown types and repeats are passed over."""

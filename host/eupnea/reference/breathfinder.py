@@ -10,11 +10,11 @@ from math import log, pi, sqrt
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from eupnea.errors import InputError
 from eupnea.events import Events
 from eupnea.recording import Floats, Recording, Signal
 from eupnea.reference.breath_placement import RECENT, Fits, Ints, measure, merge, split
 from eupnea.reference.quality import survey
+from eupnea.reference.ranges import check_ranges
 from eupnea.reference.texture import Flags
 from eupnea.resampling import bridge_gaps, resample
 
@@ -64,12 +64,7 @@ class Params:
     unsteady_gate: float = 10.0  # The same, while no steady rhythm has been seen lately.
 
     def __post_init__(self) -> None:
-        for name, (low, high) in LIMITS.items():
-            value = getattr(self, name)
-            if not low <= value <= high:
-                raise InputError(
-                    f"breathfinder.{name} is {value:g}; it must be from {low:g} to {high:g}"
-                )
+        check_ranges("breathfinder", self, LIMITS)
 
     @property
     def points(self) -> int:

@@ -11,10 +11,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from eupnea.deafness import complaints
-from eupnea.errors import InputError, warn
+from eupnea.errors import warn
 from eupnea.events import Events
 from eupnea.recording import Floats, Recording
 from eupnea.reference.hearing import Frames, analyse
+from eupnea.reference.ranges import check_ranges
 from eupnea.reference.rhythm import FRAME_HZ, SPAN, Rhythm
 
 Indices = NDArray[np.int_]
@@ -45,11 +46,7 @@ class Params:
             "adjust_cycles": (0, 0.3),
             "shortest_pause_s": (5, 60),
         }
-        for name, (low, high) in limits.items():
-            if not low <= getattr(self, name) <= high:
-                raise InputError(
-                    f"cmw.{name} is {getattr(self, name):g}; it must be from {low:g} to {high:g}"
-                )
+        check_ranges("cmw", self, limits)
 
 
 DEFAULT = Params()

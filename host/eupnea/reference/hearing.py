@@ -10,6 +10,7 @@ from eupnea.recording import LEVEL_UNIT, Floats, Sound
 from eupnea.reference import audio
 from eupnea.reference.quality import Fault
 from eupnea.reference.rhythm import SPAN, Rhythm, follow
+from eupnea.reference.texture import Flags
 
 FS = audio.FS
 FRAME_TICKS = 4
@@ -36,7 +37,6 @@ _SIZE_FRAMES = 64
 _LEAST_SIZE_DB = 1.0
 _LARGEST = 3.1
 
-Flags = NDArray[np.bool_]
 Faults = NDArray[np.uint8]
 
 

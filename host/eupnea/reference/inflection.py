@@ -11,12 +11,12 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.signal import lfilter
 
-from eupnea.errors import InputError
 from eupnea.events import Events
 from eupnea.recording import Floats, Recording
 from eupnea.reference.belts import FS, Belts, pair_belts
 from eupnea.reference.inflection_measures import Indices, breath_ends, measure
 from eupnea.reference.quality import Fault, survey
+from eupnea.reference.ranges import check_ranges
 from eupnea.resampling import bridge_gaps, resample
 
 _PAPER_HZ = 250  # What a smoothing parameter does depends on the rate; this is the paper's.
@@ -43,14 +43,13 @@ class Params:
     prominence: float = 0.15  # The least rise and fall of a peak, as a share of the usual swing.
 
     def __post_init__(self) -> None:
-        for name, low, high in (
-            ("smoothing", 0.01, 0.9999),
-            ("shortest_breath_s", 0.4, 4),
-            ("longest_breath_s", 4, 60),
-            ("prominence", 0, 0.9),
-        ):
-            if not low <= (value := getattr(self, name)) <= high:
-                raise InputError(f"inflection.{name} is {value}; it must be from {low} to {high}")
+        limits = {
+            "smoothing": (0.01, 0.9999),
+            "shortest_breath_s": (0.4, 4),
+            "longest_breath_s": (4, 60),
+            "prominence": (0, 0.9),
+        }
+        check_ranges("inflection", self, limits)
 
 
 DEFAULT = Params()

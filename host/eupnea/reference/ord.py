@@ -8,11 +8,11 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 from scipy.signal import butter, sosfilt
 
-from eupnea.errors import InputError
 from eupnea.events import Events
 from eupnea.recording import Floats, Recording
 from eupnea.reference import belts
 from eupnea.reference.quality import Fault
+from eupnea.reference.ranges import check_ranges
 
 STEP_S = 0.5
 ALPHA = float(np.log(2))  # Where F and G cross, at P = 1.
@@ -61,9 +61,7 @@ class Params:
     full_scale: float = 0.0  # y_max, used without self-scaling; 0 for the converter's range.
 
     def __post_init__(self) -> None:
-        for name, (low, high) in _LIMITS.items():
-            if not low <= (value := getattr(self, name)) <= high:
-                raise InputError(f"ord.{name} is {value:g}; it must be from {low:g} to {high:g}")
+        check_ranges("ord", self, _LIMITS)
 
 
 DEFAULT = Params()

@@ -12,6 +12,7 @@ from eupnea.errors import InputError
 from eupnea.events import Events
 from eupnea.recording import Floats, Recording
 from eupnea.reference.quality import Survey, survey
+from eupnea.reference.ranges import check_ranges
 from eupnea.resampling import bridge_gaps, resample
 
 FS = 25
@@ -64,9 +65,7 @@ class Params:
     gap_intervals: float = 1.5
 
     def __post_init__(self) -> None:
-        for name, (low, high) in _RANGES.items():
-            if not low <= (value := getattr(self, name)) <= high:
-                raise InputError(f"peaks.{name} is {value}; it must be from {low} to {high}")
+        check_ranges("peaks", self, _RANGES)
         if 2 * self.step_s > self.window_s:
             raise InputError(f"peaks.step_s is {self.step_s}; it must be at most half of window_s")
 

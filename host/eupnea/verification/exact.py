@@ -11,10 +11,10 @@ from eupnea.fixed.engine import Run, run_pipeline
 from eupnea.formats.log import Log
 from eupnea.formats.log_segment import EVENTS, FINGERPRINT, FIRST_EVENT, TICK, TICKS, Segment
 from eupnea.methods import METHODS
+from eupnea_shared import wire
 from eupnea_shared.units import AUDIO_BLOCK, TICK_HZ, TICK_MASK
 
 _PIECE_TICKS = 30_000  # Long runs are cut at checkpoints, so that every core has work.
-_FULL_BLOCK_EVENTS = 8
 
 
 @dataclass(frozen=True)
@@ -68,7 +68,7 @@ def check(piece: Piece) -> Mismatch | None:
         run = run_pipeline(
             segment.samples[piece.rows],
             segment.description.settings,
-            tick=(segment.description.first_tick + piece.first) & TICK_MASK,
+            tick=segment.description.on_board(piece.first),
             state=segment.checkpoints.get(piece.first),
             stops=[tick - piece.first for tick in stops],
             finish=segment.end is not None and segment.end[0] == piece.last,
@@ -94,7 +94,7 @@ def _at(segment: Segment, tick: int, what: str) -> Mismatch:
 def _in_front_end(piece: Piece, run: Run) -> Mismatch | None:
     blocks = piece.segment.blocks[piece.blocks]
     # A frame that filled up with events was sent in the middle of its last tick.
-    blocks = blocks[(blocks[:, TICKS] > 0) & (blocks[:, EVENTS] < _FULL_BLOCK_EVENTS)]
+    blocks = blocks[(blocks[:, TICKS] > 0) & (blocks[:, EVENTS] < wire.BLOCK_EVENTS)]
     replayed = run.fingerprints[blocks[:, TICK] + blocks[:, TICKS] - 1 - piece.first]
     wrong = np.flatnonzero(replayed != blocks[:, FINGERPRINT])
     if not len(wrong):
@@ -111,7 +111,7 @@ def _in_events(piece: Piece, run: Run, finished: bool) -> Mismatch | None:
     # The first and the last tick in which each of the board's events can have been emitted.
     latest = np.repeat(blocks[:, TICK] + blocks[:, TICKS] - 1, blocks[:, EVENTS])
     # After a frame that filled up, the next starts with the rest of that tick's events.
-    carries_over = np.r_[False, blocks[:-1, EVENTS] == _FULL_BLOCK_EVENTS]
+    carries_over = np.r_[False, blocks[:-1, EVENTS] == wire.BLOCK_EVENTS]
     earliest = np.repeat(blocks[:, TICK] - carries_over, blocks[:, EVENTS])
     earliest = np.minimum(earliest, latest)
     n = min(len(board), len(replay))
@@ -120,7 +120,7 @@ def _in_events(piece: Piece, run: Run, finished: bool) -> Mismatch | None:
     at = int(wrong[0]) if len(wrong) else n
     if at == len(board):
         # The last tick's events can spill into a frame that a gap took.
-        may_spill = not finished and (blocks[-1, EVENTS] == _FULL_BLOCK_EVENTS or segment.end)
+        may_spill = not finished and (blocks[-1, EVENTS] == wire.BLOCK_EVENTS or segment.end)
         if at == len(replay) or (may_spill and replay[at, 0] == piece.last - 1):
             return None
     tick = min([*latest[at : at + 1], *replay[at : at + 1, 0]])
