@@ -1,6 +1,7 @@
 import json
 import random
 from pathlib import Path
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
@@ -10,9 +11,13 @@ from eupnea.board import connection
 from eupnea.board.profile import load_profile
 from eupnea.board.virtual import VirtualBoard
 from eupnea.cli.replay import replay_to_log
+from eupnea.fixed.adc import digitize
 from eupnea.formats.log import read_log
 from eupnea.formats.log_file import LogWriter
 from eupnea.frames import Decoder, Frame, escape
+from eupnea.simulation import simulate
+from eupnea_device.firmware import Firmware
+from eupnea_device.replay import Replay
 from eupnea_shared import wire
 from eupnea_shared.settings import Settings
 from eupnea_shared.units import ABDOMEN, FLOW, SOUND, THORAX
@@ -120,3 +125,24 @@ def test_board_says_nothing_unasked_and_never_more_than_its_usb_buffer():
     assert 100 < sum(len(frame.encode()) for frame in answer) <= 256
     oldest_tick = int.from_bytes(answer[0].payload[:4], "little")
     assert 3000 - oldest_tick >= 30 * 25
+
+
+def test_cue_pin_is_high_in_an_obstructive_apnea_and_low_before_it():
+    night = simulate(400, kinds=("obstructive_apnea",), sighs_per_hour=0, movements_per_hour=0)
+    onset, duration, _ = next(iter(night.annotations.of_kind("obstructive_apnea")))
+    sensors, levels = Replay(8, False), []
+    hardware = Mock(port=Mock(chunk_bytes=64, reply_bytes=256, feed_bytes=200), cue=levels.append)
+    hardware.port.wait.return_value = False
+    hardware.config = load_profile("pico").for_board() | {"cue_pin": 15}
+    hardware.facts.return_value = {}
+    hardware.open_sensors.return_value = Mock(
+        wraps=sensors, row=sensors.row, audio=None, microphone=None, late_ticks=0, error=None
+    )
+    firmware = Firmware(hardware)
+    firmware.start(1, {})
+    levels.clear()
+    for row in digitize(night, night.roles).samples:
+        sensors.feed(row.tobytes(), 0, 8)
+        firmware.loop.pump()
+    assert onset < levels.index(True) / 25 < onset + min(duration, 10)
+    assert not levels[round((onset + duration + 15) * 25)]
