@@ -10,14 +10,14 @@ demo: .venv/installed
 	$(BIN)/eupnea demo
 
 test: .venv/installed tools/wasm/node_modules/installed
-	$(BIN)/python -m tools.install_browser
+	$(BIN)/python -m tools.harnesses.install_browser
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/pytest -n auto --dist loadgroup
 
 bench: .venv/peers
-	$(BIN)/python -m tools.bench
+	$(BIN)/python -m tools.benchmarks.host
 
 lock: .venv/installed
 	$(BIN)/uv pip compile pyproject.toml --group dev --universal --python-version 3.11 \

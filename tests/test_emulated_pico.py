@@ -8,7 +8,7 @@ import pytest
 from eupnea import cli
 from eupnea.formats.log import read_log
 from tests.logs import sleeper
-from tools.emulator import emulated_pico, sensor_options, why_unavailable
+from tools.harnesses.emulator import emulated_pico, sensor_options, why_unavailable
 
 pytestmark = [
     pytest.mark.skipif(bool(why_unavailable()), reason=str(why_unavailable())),

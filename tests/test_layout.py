@@ -3,11 +3,15 @@
 import ast
 import subprocess
 import sys
+from collections import defaultdict
+from graphlib import TopologicalSorter
 from pathlib import Path
 
 import pytest
 
+from eupnea import recording
 from eupnea.methods import METHODS
+from eupnea_shared import units
 from eupnea_shared.settings import METHODS as TWINS
 
 ROOT = Path(__file__).parents[1]
@@ -86,3 +90,26 @@ def test_each_method_exists_twice_under_one_name():
         assert (ROOT / f"shared/eupnea_shared/{name}.py").exists()
         assert (ROOT / f"host/eupnea/reference/{name}.py").exists()
         assert (ROOT / f"docs/methods/{name}.md").exists()
+
+
+def part_of(module):
+    """A part is a folder or a loose file of `eupnea`, or one of the three parts of `board`."""
+    words = module.split(".")
+    return ".".join(words[1 : 3 if words[1:2] == ["board"] else 2])
+
+
+def test_no_two_parts_of_the_host_import_each_other():
+    host = ROOT / "host"
+    files = {".".join(p.relative_to(host).with_suffix("").parts): p for p in host.rglob("*.py")}
+    modules = {name.removesuffix(".__init__"): path for name, path in files.items()}
+    uses = defaultdict(set)
+    for module, path in modules.items():
+        used = {part_of(name) for name in imports(path) if name in modules}
+        uses[part_of(module)] |= used - {part_of(module), "", "board"}
+    assert "formats" in uses["verification"]
+    order = list(TopologicalSorter(uses).static_order())  # A cycle raises, and names its parts.
+    assert order.index("recording") < order.index("methods") < order.index("cli")
+
+
+def test_host_and_board_count_the_same_ticks():
+    assert recording.TICK_HZ == units.TICK_HZ

@@ -49,7 +49,7 @@ def test_installed_copy_runs_the_demo_and_has_the_boards_files(installed, tmp_pa
     assert {path.suffix for path in (tmp_path / "out").iterdir()} == {".edf", ".eup", ".html"}
     script = "from eupnea.board import flash; print(flash.__file__, flash.main_source()[:9])"
     assert run(sys.executable, "-c", script, **options).split(" ", 1) == [
-        str(installed / "eupnea" / "board" / "flash.py"),
+        str(installed / "eupnea" / "board" / "flashing" / "flash.py"),
         "b'# eupnea:'\n",
     ]
     assert not (installed / "main.py").exists()

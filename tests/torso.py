@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from eupnea.detection import detect
+from eupnea.methods.detection import detect
 from eupnea.recording import Recording, Signal
 
 FS = 25

@@ -1,18 +1,15 @@
-"""Where a real board starts. `eupnea flash` links all that this file needs into its place."""
+"""Where a real board starts."""
 
 import gc
 
 from eupnea_device.firmware import Firmware
 from eupnea_device.hardware import Hardware
-from eupnea_device.linking import SetUp
 from eupnea_device.system import mem_free
 
 
 def boot() -> None:
     _feed_false_pointers()
-    with SetUp():
-        firmware = Firmware(Hardware())
-    firmware.run()
+    Firmware(Hardware()).run()
 
 
 def _feed_false_pointers() -> None:

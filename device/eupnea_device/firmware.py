@@ -6,7 +6,6 @@ import os
 import sys
 
 from eupnea_device import fault_file
-from eupnea_device.linking import SetUp, with_real_names
 from eupnea_device.loop import Loop
 from eupnea_device.outbox import Outbox
 from eupnea_device.replay import Replay
@@ -36,16 +35,12 @@ class Firmware:
     def run(self) -> None:
         """Serve until told to quit or until something raises; either way the board restarts."""
         try:
-            with SetUp():
-                self._start_unasked()
+            self._start_unasked()
             while self.loop.serve() == wire.START:
-                with SetUp():
-                    self._start_as_asked()
-            with SetUp():
-                self._quit()
+                self._start_as_asked()
+            self._quit()
         except Exception as error:
-            with SetUp():
-                self._report_fault(error)
+            self._report_fault(error)
 
     def start(self, number: int, options: "dict[str, Any]") -> None:
         """Begin a session on the sensors, or with `replay` in the options on the host's samples."""
@@ -106,7 +101,7 @@ class Firmware:
         self._board.restart(True)
 
     def _report_fault(self, error: Exception) -> None:
-        text = with_real_names(describe_exception(error)).encode()[-fault_file.LONGEST :]
+        text = describe_exception(error).encode()[-fault_file.LONGEST :]
         link, session = self.loop.link, self.loop.session
         quitting = True  # If even the link fails, only the prompt lets a host mend the board.
         try:

@@ -6,19 +6,22 @@ eupnea.compare(events, eupnea.detect("score", recording, engine="fixed"))
 eupnea.verify("night.eup")
 """
 
+import sys
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from eupnea.moved import OldNames
+
 if TYPE_CHECKING:
-    from eupnea.comparison import compare
-    from eupnea.detection import detect
+    from eupnea.analysis.comparison import compare
     from eupnea.errors import InputError, InputWarning
     from eupnea.events import Events
     from eupnea.formats import read, read_labels
+    from eupnea.methods.detection import detect
     from eupnea.recording import Recording, Signal, Sound
     from eupnea.verification import verify
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "Events",
     "InputError",
@@ -33,9 +36,11 @@ __all__ = [
     "verify",
 ]
 
+sys.meta_path.insert(0, OldNames())
+
 _HOMES = {
-    "comparison": ("compare",),
-    "detection": ("detect",),
+    "analysis.comparison": ("compare",),
+    "methods.detection": ("detect",),
     "errors": ("InputError", "InputWarning"),
     "events": ("Events",),
     "formats": ("read", "read_labels"),

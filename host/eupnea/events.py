@@ -13,6 +13,7 @@ if TYPE_CHECKING:
 
 APNEAS = ("obstructive_apnea", "central_apnea", "mixed_apnea", "apnea")
 RESPIRATORY_EVENTS = (*APNEAS, "hypopnea")
+ROUNDING_S = 1e-6  # Times that are equal on paper must compare as equal.
 
 
 class Event(NamedTuple):
@@ -102,3 +103,15 @@ class Events:
     def __repr__(self) -> str:
         kinds, counts = np.unique(self.kind, return_counts=True)
         return f"Events({', '.join(f'{n} {k}' for k, n in zip(kinds, counts, strict=True))})"
+
+
+def join_touching(events: Events, kind: str) -> Events:
+    """Events of one kind that touch or overlap become one, with the measures of the first."""
+    pieces = events.of_kind(kind)
+    if len(pieces) < 2:
+        return events
+    reached = np.maximum.accumulate(pieces.end)
+    is_first = np.concatenate([[True], pieces.onset[1:] > reached[:-1] + ROUNDING_S])
+    first, ends = pieces.select(is_first), reached[np.roll(is_first, -1)]
+    joined = Events(first.onset, ends - first.onset, kind, **first.measures)
+    return Events.join([events.select(events.kind != kind), joined])

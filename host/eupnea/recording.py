@@ -15,6 +15,7 @@ from eupnea.events import Events
 
 Floats: TypeAlias = NDArray[np.float64]
 
+TICK_HZ = 25  # The rate of a board, at which the references work too.
 ROLES = ("thorax", "abdomen", "flow", "pressure", "sound")
 LEVEL_UNIT = "level"  # The unit of sound that is already in a board's levels, 0 to 32767.
 LOWEST_AUDIO_HZ = 1000  # Sound sampled more slowly than this is taken to be an envelope.

@@ -18,12 +18,6 @@ def method_module(name: str) -> "Any":
     return __import__("eupnea_shared." + name, None, None, ("PARAMETERS",))
 
 
-def _class_and_table(name: str, title: str) -> "tuple[Any, Any]":
-    # Linked firmware has no modules to import, so the linker writes its own form of this.
-    module = method_module(name)
-    return getattr(module, title), module.PARAMETERS
-
-
 def _parameters(name: str, table: "Any", overrides: "dict[str, int]") -> "dict[str, int]":
     values = {key: row[0] for key, row in table.items()}
     for key, value in overrides.items():
@@ -51,9 +45,9 @@ class Pipeline:
         self.methods: "dict[str, Any]" = {}
         for name, title, _, _ in METHODS:
             if name in settings.methods:
-                method, table = _class_and_table(name, title)
-                values = _parameters(name, table, settings.parameters.get(name, {}))
-                self.methods[name] = method(self._report, self.inputs, values)
+                module = method_module(name)
+                values = _parameters(name, module.PARAMETERS, settings.parameters.get(name, {}))
+                self.methods[name] = getattr(module, title)(self._report, self.inputs, values)
         self._methods = tuple(self.methods[name] for name in settings.methods)
         self.state = State(self)
         self._steps = tuple(method.step for method in self._methods)  # Looked up once.

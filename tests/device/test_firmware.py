@@ -7,14 +7,14 @@ import numpy as np
 import pytest
 
 from eupnea import InputError, verify
-from eupnea.board import connection
-from eupnea.board.profile import load_profile
+from eupnea.board.flashing.profile import load_profile
+from eupnea.board.link import connection
 from eupnea.board.virtual import VirtualBoard
 from eupnea.cli.replay import replay_to_log
 from eupnea.fixed.adc import digitize
 from eupnea.formats.log import read_log
-from eupnea.formats.log_file import LogWriter
-from eupnea.frames import Decoder, Frame, escape
+from eupnea.formats.log.file import LogWriter
+from eupnea.formats.log.frames import Decoder, Frame, escape
 from eupnea.simulation import simulate
 from eupnea_device.firmware import Firmware
 from eupnea_device.replay import Replay
@@ -22,7 +22,7 @@ from eupnea_shared import wire
 from eupnea_shared.settings import Settings
 from eupnea_shared.units import ABDOMEN, FLOW, SOUND, THORAX
 from tests.logs import hard_night, sleeper, sleeper_rows
-from tools.runtimes import RUNNERS
+from tools.harnesses.runtimes import RUNNERS
 
 
 def steady_loop(folder, runtime, rows, raw_audio):

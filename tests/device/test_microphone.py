@@ -7,7 +7,7 @@ from scipy.signal import butter, sosfilt
 
 from eupnea.fixed.sound import levels
 from eupnea.recording import Sound
-from tools.runtimes import RUNNERS
+from tools.harnesses.runtimes import RUNNERS
 
 SCRIPT = Path(__file__).with_name("microphone_script.py")
 COLUMNS = "level first made dropped lost slips low high clipped dead tone".split()  # noqa: SIM905

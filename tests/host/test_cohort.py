@@ -8,7 +8,7 @@ from distributed import LocalCluster
 
 from eupnea.cohort import each_file
 from eupnea.errors import InputError, warn
-from eupnea.formats.edf_writer import write_edf
+from eupnea.formats.edf.writer import write_edf
 from eupnea.simulation import simulate
 
 

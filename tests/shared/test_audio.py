@@ -12,7 +12,7 @@ from eupnea_shared import audio
 from eupnea_shared.kernels import audio as kernels
 from eupnea_shared.state import State
 from tools.coefficients.audio import constants
-from tools.runtimes import RUNNERS
+from tools.harnesses.runtimes import RUNNERS
 
 
 def settled_level(samples):

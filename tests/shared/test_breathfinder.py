@@ -13,7 +13,7 @@ from eupnea_shared.kernels import breathfinder as kernels
 from eupnea_shared.pipeline import Pipeline
 from eupnea_shared.settings import Settings
 from tools.coefficients.breathfinder import template
-from tools.runtimes import RUNNERS
+from tools.harnesses.runtimes import RUNNERS
 
 
 def settings(**parameters):

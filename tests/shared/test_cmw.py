@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 
 from eupnea import formats
-from eupnea.comparison import compare_as
-from eupnea.detection import detect
+from eupnea.analysis.comparison import compare_as
 from eupnea.errors import InputError, InputWarning
 from eupnea.fixed.engine import run_pipeline
 from eupnea.methods import METHODS
+from eupnea.methods.detection import detect
 from eupnea.reference import cmw
 from eupnea.simulation import simulate
 from eupnea_shared import kinds
@@ -18,9 +18,9 @@ from eupnea_shared.cmw import PARAMETERS
 from eupnea_shared.settings import Settings
 from eupnea_shared.units import MISSING, SOUND
 from tests.sound_levels import breaths, heard, logged, room
-from tools.burst_sound import Sleeper, burst_sound
-from tools.cmw_tables import as_logged, noises, tally
-from tools.runtimes import RUNNERS
+from tools.accuracy.burst_sound import Sleeper, burst_sound
+from tools.accuracy.cmw import as_logged, noises, tally
+from tools.harnesses.runtimes import RUNNERS
 
 
 @pytest.fixture(params=["reference", "fixed"])

@@ -9,9 +9,9 @@ from eupnea_shared import kinds
 from eupnea_shared.inflection import PARAMETERS, SPLINE_Q14
 from eupnea_shared.settings import Settings
 from eupnea_shared.units import ABDOMEN, FLOW, MISSING, PRESSURE, THORAX
-from tests.host.test_inflection import breathing
+from tests.host.methods.test_inflection import breathing
 from tools.coefficients.inflection import spline_taps_q14
-from tools.runtimes import RUNNERS
+from tools.harnesses.runtimes import RUNNERS
 
 
 def run(values, channels, parameters=None, inverted=0, **options):

@@ -11,7 +11,7 @@ from eupnea_shared.pipeline import Pipeline
 from eupnea_shared.settings import Settings
 from eupnea_shared.units import ABDOMEN, FLOW, MISSING, SOUND, THORAX, TICK_HZ
 from tests.torso import Torso
-from tools.runtimes import RUNNERS
+from tools.harnesses.runtimes import RUNNERS
 
 BELTS = Settings(THORAX | ABDOMEN, ["score"])
 

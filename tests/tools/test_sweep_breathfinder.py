@@ -3,7 +3,7 @@ import csv
 import numpy as np
 import pytest
 
-from tools.sweep_breathfinder import AXES, main
+from tools.accuracy.sweep_breathfinder import AXES, main
 
 
 @pytest.fixture

@@ -13,7 +13,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from eupnea.board.profile import Profile, load_profile
+from eupnea.board.flashing.profile import Profile, load_profile
 from eupnea.errors import InputError
 from eupnea.fixed import runtime
 from eupnea_shared.units import TICK_HZ

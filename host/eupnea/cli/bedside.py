@@ -5,11 +5,11 @@ from datetime import datetime
 
 import numpy as np
 
-from eupnea.board.watcher import Progress, Watcher
+from eupnea.board.recording.watcher import Progress, Watcher
 from eupnea.events import RESPIRATORY_EVENTS
 from eupnea.fixed.adc import COLUMNS, roles_in
-from eupnea.formats.log_segment import Description
-from eupnea.frames import Block, Health
+from eupnea.formats.log.frames import Block, Health
+from eupnea.formats.log.segment import Description
 from eupnea.methods import METHODS
 from eupnea.recording import Floats
 from eupnea_shared import faults, kinds

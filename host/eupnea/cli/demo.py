@@ -27,11 +27,11 @@ def demo(
     Example: eupnea demo -o eupnea-demo
     """
     from eupnea import report, verification
-    from eupnea.comparison import compare
+    from eupnea.analysis.comparison import compare
+    from eupnea.analysis.night import summarize
     from eupnea.events import RESPIRATORY_EVENTS
-    from eupnea.formats.edf_writer import write_edf
+    from eupnea.formats.edf.writer import write_edf
     from eupnea.formats.log import read_log
-    from eupnea.night import summarize
     from eupnea.simulation import simulate
 
     if output.exists() and not output.is_dir():

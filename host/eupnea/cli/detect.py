@@ -13,8 +13,8 @@ if TYPE_CHECKING:
 def _detect_in(
     method: str, signals: dict[str, str], fs: float | None, how: dict[str, Any], file: str
 ) -> "Events":
-    from eupnea import detection, formats
-    from eupnea.methods import METHODS
+    from eupnea import formats
+    from eupnea.methods import METHODS, detection
 
     return detection.detect(method, formats.read(file, signals, fs, METHODS[method]), **how)
 

@@ -23,8 +23,8 @@ def doctor(
 
     Example: eupnea doctor --port /dev/ttyACM0
     """
-    from eupnea.board.checkup import examine
-    from eupnea.board.compiler import detector_digest
+    from eupnea.board.recording.checkup import examine
+    from eupnea.fixed.source import detector_digest
 
     with (
         board_port(port) as name,

@@ -14,7 +14,7 @@ from eupnea.cli.report import check_page
 from eupnea.errors import InputError
 
 if TYPE_CHECKING:
-    from eupnea.evaluation import Evaluation, Rule
+    from eupnea.analysis.evaluation import Evaluation, Rule
     from eupnea.events import Events
     from eupnea.methods import Method
     from eupnea.recording import Recording
@@ -43,8 +43,9 @@ def _evaluate_file(task: _Task, file: str) -> tuple[str, "Evaluation"]:
     """What the file was scored against, in words, and the result."""
     import numpy as np
 
-    from eupnea import detection, evaluation, formats
-    from eupnea.methods import METHODS
+    from eupnea import formats
+    from eupnea.analysis import evaluation
+    from eupnea.methods import METHODS, detection
 
     def kept(events: "Events") -> "Events":
         return events.select(~np.isin(events.kind, task.ignored))
@@ -76,7 +77,8 @@ def _labels_for(
     file: Path, pattern: str | None, recording: "Recording", method: "Method"
 ) -> tuple[str, "Events"]:
     """The labels asked for; else the file's own, if they concern the method; else a sibling's."""
-    from eupnea import evaluation, formats
+    from eupnea import formats
+    from eupnea.analysis import evaluation
 
     own = recording.annotations
     if pattern is None and evaluation.concern(method, own):
@@ -99,7 +101,7 @@ def _labels_for(
 
 
 def _parse_against(text: str, method: str, engine: str) -> tuple[str, str]:
-    from eupnea.evaluation import comparable
+    from eupnea.analysis.evaluation import comparable
     from eupnea.methods import METHODS
 
     engines = [choice.value for choice in options.Engine]
@@ -118,7 +120,7 @@ def _parse_against(text: str, method: str, engine: str) -> tuple[str, str]:
 
 
 def _parse_rule(tolerance_s: float | None, overlap: float | None) -> "Rule | None":
-    from eupnea.evaluation import Rule
+    from eupnea.analysis.evaluation import Rule
 
     if tolerance_s is not None and overlap is not None:
         raise InputError("--tolerance and --overlap are two ways to pair events; give one")
@@ -126,7 +128,7 @@ def _parse_rule(tolerance_s: float | None, overlap: float | None) -> "Rule | Non
 
 
 def _parse_ignored(kinds: list[str]) -> tuple[str, ...]:
-    from eupnea.evaluation import kinds_of
+    from eupnea.analysis.evaluation import kinds_of
     from eupnea.methods import METHODS
 
     known = dict.fromkeys(kind for method in METHODS.values() for kind in kinds_of(method))
@@ -192,8 +194,8 @@ def evaluate(
 
     Example: eupnea evaluate score night.edf --labels scored.csv
     """
+    from eupnea.analysis.evaluation import pool
     from eupnea.cli.evaluate_tables import print_figures
-    from eupnea.evaluation import pool
     from eupnea.methods import method_named
 
     method_named(method)

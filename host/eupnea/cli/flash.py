@@ -34,10 +34,11 @@ def flash(
 
     Example: eupnea flash --config my-board.toml
     """
-    from eupnea.board import flash as flashing
-    from eupnea.board import ports, uf2
-    from eupnea.board.connection import await_firmware
-    from eupnea.board.profile import board_named_in, load_profile
+    from eupnea.board.flashing import flash as flashing
+    from eupnea.board.flashing import uf2
+    from eupnea.board.flashing.profile import board_named_in, load_profile
+    from eupnea.board.link import ports
+    from eupnea.board.link.connection import await_firmware
 
     if port == "virtual":
         raise InputError(
@@ -81,8 +82,9 @@ def flash(
 
 
 def _install_micropython(image: Path, drive: Path | None, port: str | None) -> str:
-    from eupnea.board import ports, uf2
-    from eupnea.board.connection import reopen
+    from eupnea.board.flashing import uf2
+    from eupnea.board.link import ports
+    from eupnea.board.link.connection import reopen
 
     before = set(ports.candidates())
     uf2.install(image, drive)

@@ -15,7 +15,7 @@ from rich.console import Console
 from rich.live import Live
 from rich.text import Text
 
-from eupnea.board.watcher import Progress, Watcher
+from eupnea.board.recording.watcher import Progress, Watcher
 from eupnea.cli import console
 from eupnea.cli.bedside import Bedside
 from eupnea.cli.traces import trace

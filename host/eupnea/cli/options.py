@@ -85,7 +85,7 @@ def _pairs(items: list[str] | None, option: str, form: str) -> dict[str, str]:
 
 
 def parse_signals(items: list[str] | None) -> dict[str, str]:
-    from eupnea.detection import check_roles
+    from eupnea.methods.detection import check_roles
 
     signals = _pairs(items, "--signal", "ROLE=NAME")
     check_roles(signals)
@@ -93,7 +93,7 @@ def parse_signals(items: list[str] | None) -> dict[str, str]:
 
 
 def parse_invert(items: list[str] | None) -> tuple[str, ...]:
-    from eupnea.detection import check_roles
+    from eupnea.methods.detection import check_roles
 
     roles = [
         r for item in items or () for r in (("thorax", "abdomen") if item == "belts" else (item,))
@@ -153,7 +153,7 @@ def check_output(path: Path, force: bool) -> None:
 
 def protect_night(path: Path) -> None:
     """A night cannot be recorded again, so no option replaces one."""
-    from eupnea.formats.log_file import is_a_night
+    from eupnea.formats.log.file import is_a_night
 
     if path.is_file() and is_a_night(path):
         raise InputError(

@@ -32,8 +32,8 @@ def record(
 
     Example: eupnea record -o night.eup --duration 8h
     """
-    from eupnea.board import ports
-    from eupnea.board.recorder import Recorder
+    from eupnea.board.link import ports
+    from eupnea.board.recording.recorder import Recorder
     from eupnea.cli.live import watching
     from eupnea.formats.limits import check_length
     from eupnea.verification.result import clock_span
@@ -67,7 +67,8 @@ def record(
 @contextmanager
 def board_port(port: str | None) -> Iterator[str]:
     """The claimed port of a board. `virtual` starts one whose sleeper is simulated."""
-    from eupnea.board import ports, virtual
+    from eupnea.board import virtual
+    from eupnea.board.link import ports
 
     with ExitStack() as stack:
         if port == virtual.NAME:

@@ -8,7 +8,8 @@ def repl(port: options.Port = None) -> None:
 
     Example: eupnea repl && mpremote resume
     """
-    from eupnea.board import flash, ports
+    from eupnea.board.flashing import flash
+    from eupnea.board.link import ports
 
     port = ports.choose(port)
     with ports.claim(port), flash.prompt(port) as board:

@@ -40,8 +40,8 @@ def replay(
     Example: eupnea replay night.edf --signal thorax=Chest -o night.eup
     """
     from eupnea import formats
-    from eupnea.board.profile import board_named_in, load_profile
-    from eupnea.board.replay import replayable_roles
+    from eupnea.board.flashing.profile import board_named_in, load_profile
+    from eupnea.board.recording.replay import replayable_roles
     from eupnea.errors import InputError
     from eupnea.fixed.adc import channel_bits
     from eupnea.methods import METHODS
@@ -64,8 +64,9 @@ def replay(
 
 def replay_to_log(recording: "Recording", output: Path, port: str | None, **how: Any) -> None:
     """The log appears under its name only when it is whole."""
-    from eupnea.board import connection, ports, virtual
-    from eupnea.board.replay import replay as send
+    from eupnea.board import virtual
+    from eupnea.board.link import connection, ports
+    from eupnea.board.recording.replay import replay as send
     from eupnea.formats.output import replacing
 
     with ExitStack() as stack:

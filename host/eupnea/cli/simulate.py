@@ -53,7 +53,7 @@ def simulate(
     Example: eupnea simulate -o night.edf --duration 8h --events 30 --seed 1
     """
     from eupnea import simulation
-    from eupnea.formats.edf_writer import write_edf
+    from eupnea.formats.edf.writer import write_edf
 
     seconds = options.parse_duration(duration)
     if output.suffix.lower() != ".edf":

@@ -9,10 +9,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from eupnea.envelope import envelope_at
 from eupnea.fixed import runtime
 from eupnea.recording import LEVEL_UNIT, Floats, Sound
-from eupnea.resampling import bridge_gaps
+from eupnea.resampling import bridge_gaps, envelope_at
 from eupnea_shared.units import AUDIO_BLOCK, AUDIO_HZ, MISSING, TICK_HZ
 
 WORKER = Path(__file__).with_name("sound_worker.py")

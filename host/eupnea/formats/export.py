@@ -8,7 +8,7 @@ import numpy as np
 
 from eupnea.errors import InputError
 from eupnea.events import Events
-from eupnea.formats.edf_writer import write_edf
+from eupnea.formats.edf.writer import write_edf
 from eupnea.formats.event_table import EventTable
 from eupnea.formats.log import Log
 from eupnea.formats.output import replacing

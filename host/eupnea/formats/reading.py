@@ -12,8 +12,8 @@ import numpy as np
 
 from eupnea.errors import InputError, warn
 from eupnea.formats import limits, selection
-from eupnea.formats.edf_header import is_edf
-from eupnea.formats.log_file import MAGIC
+from eupnea.formats.edf.header import is_edf
+from eupnea.formats.log.file import MAGIC
 from eupnea.formats.source import Channel, Source, seconds_after
 from eupnea.methods import Method
 from eupnea.recording import ROLES, Floats, Recording, Signal, Sound

@@ -6,11 +6,10 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.signal import butter, sosfilt
 
-from eupnea.envelope import envelope_at
-from eupnea.recording import LEVEL_UNIT, Floats, Sound
-from eupnea.resampling import bridge_gaps
+from eupnea.recording import LEVEL_UNIT, TICK_HZ, Floats, Sound
+from eupnea.resampling import bridge_gaps, envelope_at
 
-FS = 25.0
+FS = float(TICK_HZ)
 TOP_LEVEL = 32767
 BANDS_HZ = ((200, 1500), (800, 4000))
 

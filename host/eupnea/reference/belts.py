@@ -7,12 +7,12 @@ from numpy.typing import NDArray
 from scipy.signal import lfilter
 
 from eupnea.errors import warn
-from eupnea.recording import Floats, Recording
+from eupnea.recording import TICK_HZ, Floats, Recording
 from eupnea.reference.quality import Fault, Survey, survey
 from eupnea.reference.texture import block_means, steps
 from eupnea.resampling import bridge_gaps, resample
 
-FS = 25.0
+FS = float(TICK_HZ)
 
 _BLOCK = 12  # The belts are compared by their moves from one block of samples to the next.
 _MEMORY_BLOCKS = 256

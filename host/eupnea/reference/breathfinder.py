@@ -9,16 +9,16 @@ from math import log, pi, sqrt
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
+from scipy.signal import detrend, savgol_filter
 
 from eupnea.events import Events
-from eupnea.recording import Floats, Recording, Signal
+from eupnea.ranges import check_ranges, ranges_of, within
+from eupnea.recording import TICK_HZ, Floats, Recording, Signal
 from eupnea.reference.breath_placement import RECENT, Fits, Ints, measure, merge, split
 from eupnea.reference.quality import survey
-from eupnea.reference.ranges import check_ranges
 from eupnea.reference.texture import Flags
 from eupnea.resampling import bridge_gaps, resample
 
-TICK_HZ = 25
 BLOCK = 3  # Ticks averaged into one sample.
 FS = TICK_HZ / BLOCK
 
@@ -33,38 +33,30 @@ ROUGHNESS_SAMPLES = 16
 LEAD = 300  # Padding before the signal: more than any window and its smoothing.
 WINDOWS_AT_ONCE = 4096
 
-LIMITS = {
-    "smoothing_s": (0.5, 10),
-    "window_s": (1, 30),
-    "overlap": (0, 0.95),
-    "correlation": (0, 1),
-    "probability": (0, 10),
-    "length_mean_s": (0.5, 15),
-    "length_sd_s": (0.05, 10),
-    "merge_overlap": (0, 1),
-    "amplitude_gate": (0, 1),
-    "noise_gate": (0, 100),
-    "unsteady_gate": (0, 100),
-}
-
 
 @dataclass(frozen=True)
 class Params:
-    smoothing_s: float = 2.0
-    window_s: float = 8.0
-    overlap: float = 0.75  # Of one window with the next.
-    correlation: float = 0.75  # The least between a template and the signal.
-    probability: float = 0.006  # The least density of a length under the prior, per second.
-    length_mean_s: float = 3.53
-    length_sd_s: float = 0.79
+    smoothing_s: float = within(2.0, 0.5, 10)
+    window_s: float = within(8.0, 1, 30)
+    overlap: float = within(0.75, 0, 0.95)  # Of one window with the next.
+    correlation: float = within(0.75, 0, 1)  # The least between a template and the signal.
+    probability: float = within(
+        0.006, 0, 10
+    )  # The least density of a length under the prior, per second.
+    length_mean_s: float = within(3.53, 0.5, 15)
+    length_sd_s: float = within(0.79, 0.05, 10)
     follow_sleeper: bool = True  # Stretch the prior and the window to the sleeper's rhythm.
-    merge_overlap: float = 0.8
-    amplitude_gate: float = 0.15  # The least size, as a share of recent breaths.
-    noise_gate: float = 2.0  # The least size, as a multiple of the signal's roughness.
-    unsteady_gate: float = 10.0  # The same, while no steady rhythm has been seen lately.
+    merge_overlap: float = within(0.8, 0, 1)
+    amplitude_gate: float = within(0.15, 0, 1)  # The least size, as a share of recent breaths.
+    noise_gate: float = within(
+        2.0, 0, 100
+    )  # The least size, as a multiple of the signal's roughness.
+    unsteady_gate: float = within(
+        10.0, 0, 100
+    )  # The same, while no steady rhythm has been seen lately.
 
     def __post_init__(self) -> None:
-        check_ranges("breathfinder", self, LIMITS)
+        check_ranges("breathfinder", self)
 
     @property
     def points(self) -> int:
@@ -80,6 +72,7 @@ class Params:
         return int(self.smoothing_s * FS / 2 + 0.5)
 
 
+LIMITS = ranges_of(Params)
 DEFAULT = Params()
 PRESETS = {
     "paper": replace(
@@ -133,8 +126,7 @@ def decimate(belt: Signal, tail: int) -> Floats:
 
 def savitzky_golay(samples: Floats, half: int) -> Floats:
     """The middle value of a cubic fitted to `half` samples on either side."""
-    weights = np.linalg.pinv(np.vander(np.arange(-half, half + 1), 4))[-1]
-    return np.convolve(np.pad(samples, half, "edge"), weights, "valid")
+    return savgol_filter(samples, 2 * half + 1, min(3, 2 * half), mode="nearest")
 
 
 def roughness(samples: Floats) -> Floats:
@@ -175,13 +167,6 @@ def fit_windows(smooth: Floats, ends: Ints, means: Floats, least: Floats, params
         found.append(fits.select(passed))
         done[row[passed]] = True
     return Fits.join(found)
-
-
-def detrend(windows: Floats) -> Floats:
-    ramp = np.arange(windows.shape[1]) - (windows.shape[1] - 1) / 2
-    centred = windows - windows.mean(axis=1, keepdims=True)
-    level: Floats = centred - np.outer(centred @ ramp / (ramp @ ramp), ramp)
-    return level
 
 
 def autocorrelation(windows: Floats) -> Floats:

@@ -10,12 +10,12 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import NDArray
 
-from eupnea.deafness import complaints
 from eupnea.errors import warn
 from eupnea.events import Events
+from eupnea.ranges import check_ranges, within
 from eupnea.recording import Floats, Recording
 from eupnea.reference.hearing import Frames, analyse
-from eupnea.reference.ranges import check_ranges
+from eupnea.reference.microphone_faults import complaints
 from eupnea.reference.rhythm import FRAME_HZ, SPAN, Rhythm
 
 Indices = NDArray[np.int_]
@@ -33,20 +33,18 @@ _SHORTEST_FAULT_S = 10.0
 
 @dataclass(frozen=True)
 class Params:
-    cycle_s: float = 0.0  # The breath length that sets the scale; 0 follows the sleeper.
-    moment_cycles: float = 0.3  # The moment's reach to either side.
-    adjust_cycles: float = 0.15  # How far a cycle point may move to a minimum of the TCW.
-    shortest_pause_s: float = 10.0
+    cycle_s: float = within(
+        0.0, 0, 12
+    )  # The breath length that sets the scale; 0 follows the sleeper.
+    moment_cycles: float = within(0.3, 0.1, 0.5)  # The moment's reach to either side.
+    adjust_cycles: float = within(
+        0.15, 0, 0.3
+    )  # How far a cycle point may move to a minimum of the TCW.
+    shortest_pause_s: float = within(10.0, 5, 60)
     rate_gate: bool = False  # An apnea must also bring the minute's rate under equation 7.
 
     def __post_init__(self) -> None:
-        limits = {
-            "cycle_s": (0, 12),
-            "moment_cycles": (0.1, 0.5),
-            "adjust_cycles": (0, 0.3),
-            "shortest_pause_s": (5, 60),
-        }
-        check_ranges("cmw", self, limits)
+        check_ranges("cmw", self)
 
 
 DEFAULT = Params()

@@ -12,11 +12,11 @@ from numpy.typing import NDArray
 from scipy.signal import lfilter
 
 from eupnea.events import Events
+from eupnea.ranges import check_ranges, within
 from eupnea.recording import Floats, Recording
 from eupnea.reference.belts import FS, Belts, pair_belts
 from eupnea.reference.inflection_measures import Indices, breath_ends, measure
 from eupnea.reference.quality import Fault, survey
-from eupnea.reference.ranges import check_ranges
 from eupnea.resampling import bridge_gaps, resample
 
 _PAPER_HZ = 250  # What a smoothing parameter does depends on the rate; this is the paper's.
@@ -37,19 +37,19 @@ _SINE_WEIGHT = 3
 
 @dataclass(frozen=True)
 class Params:
-    smoothing: float = 0.95  # Of the spline, as MATLAB's csaps takes it, with time in seconds.
-    shortest_breath_s: float = 1.0
-    longest_breath_s: float = 12.0  # With no onset by then, a breath ends with its expiration.
-    prominence: float = 0.15  # The least rise and fall of a peak, as a share of the usual swing.
+    smoothing: float = within(
+        0.95, 0.01, 0.9999
+    )  # Of the spline, as MATLAB's csaps takes it, with time in seconds.
+    shortest_breath_s: float = within(1.0, 0.4, 4)
+    longest_breath_s: float = within(
+        12.0, 4, 60
+    )  # With no onset by then, a breath ends with its expiration.
+    prominence: float = within(
+        0.15, 0, 0.9
+    )  # The least rise and fall of a peak, as a share of the usual swing.
 
     def __post_init__(self) -> None:
-        limits = {
-            "smoothing": (0.01, 0.9999),
-            "shortest_breath_s": (0.4, 4),
-            "longest_breath_s": (4, 60),
-            "prominence": (0, 0.9),
-        }
-        check_ranges("inflection", self, limits)
+        check_ranges("inflection", self)
 
 
 DEFAULT = Params()

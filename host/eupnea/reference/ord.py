@@ -9,10 +9,10 @@ from numpy.typing import NDArray
 from scipy.signal import butter, sosfilt
 
 from eupnea.events import Events
+from eupnea.ranges import check_ranges, within
 from eupnea.recording import Floats, Recording
 from eupnea.reference import belts
 from eupnea.reference.quality import Fault
-from eupnea.reference.ranges import check_ranges
 
 STEP_S = 0.5
 ALPHA = float(np.log(2))  # Where F and G cross, at P = 1.
@@ -22,46 +22,34 @@ _FILTER_DELAY_S = 0.6
 _SCALE_EVERY = 10  # Steps between the windows that the scale is learnt from.
 _LOST = (Fault.FLAT, Fault.OFF, Fault.NOISE)  # The belts had stopped following the sleeper.
 
-_LIMITS = {
-    "low_hz": (0.01, 0.2),
-    "high_hz": (0.3, 2),
-    "window_s": (2, 10),
-    "baseline_s": (10, 120),
-    "top_percent": (1, 100),
-    "threshold_percent": (-99, -1),
-    "fourth_percent": (-99, -1),
-    "hysteresis_percent": (0, 30),
-    "typical_power": (1, 16),
-    "typical_percent": (10, 100),
-    "typical_s": (30, 600),
-    "recent_s": (30, 300),
-    "settle_s": (0, 30),
-    "longest_s": (30, 86_400),
-    "full_scale": (0, np.inf),
-}
-
 
 @dataclass(frozen=True)
 class Params:
-    low_hz: float = 0.07
-    high_hz: float = 0.8
-    window_s: float = 5.0
-    baseline_s: float = 120.0
-    top_percent: float = 20.0  # Pc
-    threshold_percent: float = -40.75  # T_ORD
-    fourth_percent: float = -80.0
-    hysteresis_percent: float = 10.0
+    low_hz: float = within(0.07, 0.01, 0.2)
+    high_hz: float = within(0.8, 0.3, 2)
+    window_s: float = within(5.0, 2, 10)
+    baseline_s: float = within(120.0, 10, 120)
+    top_percent: float = within(20.0, 1, 100)  # Pc
+    threshold_percent: float = within(-40.75, -99, -1)  # T_ORD
+    fourth_percent: float = within(-80.0, -99, -1)
+    hysteresis_percent: float = within(10.0, 0, 30)
     self_scale: bool = True
-    typical_power: float = 3.0
-    typical_percent: float = 70.0
-    typical_s: float = 300.0
-    recent_s: float = 150.0  # Longer than it takes to tell a pause from a belt that came off.
-    settle_s: float = 5.0
-    longest_s: float = 100.0  # A longer stay in stage 3 is put down to the belts.
-    full_scale: float = 0.0  # y_max, used without self-scaling; 0 for the converter's range.
+    typical_power: float = within(3.0, 1, 16)
+    typical_percent: float = within(70.0, 10, 100)
+    typical_s: float = within(300.0, 30, 600)
+    recent_s: float = within(
+        150.0, 30, 300
+    )  # Longer than it takes to tell a pause from a belt that came off.
+    settle_s: float = within(5.0, 0, 30)
+    longest_s: float = within(
+        100.0, 30, 86_400
+    )  # A longer stay in stage 3 is put down to the belts.
+    full_scale: float = within(
+        0.0, 0, np.inf
+    )  # y_max, used without self-scaling; 0 for the converter's range.
 
     def __post_init__(self) -> None:
-        check_ranges("ord", self, _LIMITS)
+        check_ranges("ord", self)
 
 
 DEFAULT = Params()

@@ -7,15 +7,16 @@ from math import sqrt
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
+from scipy.ndimage import uniform_filter1d
 
 from eupnea.errors import InputError
 from eupnea.events import Events
-from eupnea.recording import Floats, Recording
+from eupnea.ranges import check_ranges, within
+from eupnea.recording import TICK_HZ, Floats, Recording
 from eupnea.reference.quality import Survey, survey
-from eupnea.reference.ranges import check_ranges
 from eupnea.resampling import bridge_gaps, resample
 
-FS = 25
+FS = TICK_HZ
 ADULT_BAND_HZ = (0.15, 0.65)
 DRIFT_HZ = 0.05  # Slower change is kept out of the spectra, into whose first bins it would leak.
 LOWEST_CORNER_HZ = 0.2
@@ -25,47 +26,28 @@ FEWEST_FOR_SPREAD = 5
 Indices = NDArray[np.intp]
 Spectra = NDArray[np.complex128]
 
-_RANGES = {
-    "window_s": (4, 60),
-    "step_s": (1, 30),
-    "lowest_hz": (0.1, 1),
-    "highest_hz": (1, 5),
-    "adult_weight": (1, 4),
-    "lowpass_ratio": (0.5, 4),
-    "lowpass_margin_hz": (0.1, 4),
-    "highpass_percentile": (0, 50),
-    "threshold": (0.01, 1),
-    "history_breaths": (5, 200),
-    "mahalanobis_limit": (1, 100),
-    "least_spread": (0, 1),
-    "reset_s": (1, 20),
-    "reset_breaths": (0, 10),
-    "small_height": (0, 1),
-    "gap_intervals": (1, 3),
-}
-
 
 @dataclass(frozen=True)
 class Params:
-    window_s: float = 10.0
-    step_s: float = 5.0
-    lowest_hz: float = 0.1
-    highest_hz: float = 5.0
-    adult_weight: float = 2.0
-    lowpass_ratio: float = 0.7
-    lowpass_margin_hz: float = 0.25
-    highpass_percentile: float = 2.5
-    threshold: float = 0.1
-    history_breaths: int = 100
-    mahalanobis_limit: float = 20.0
-    least_spread: float = 0.5
-    reset_s: float = 5.0
-    reset_breaths: float = 2.5
-    small_height: float = 0.6
-    gap_intervals: float = 1.5
+    window_s: float = within(10.0, 4, 60)
+    step_s: float = within(5.0, 1, 30)
+    lowest_hz: float = within(0.1, 0.1, 1)
+    highest_hz: float = within(5.0, 1, 5)
+    adult_weight: float = within(2.0, 1, 4)
+    lowpass_ratio: float = within(0.7, 0.5, 4)
+    lowpass_margin_hz: float = within(0.25, 0.1, 4)
+    highpass_percentile: float = within(2.5, 0, 50)
+    threshold: float = within(0.1, 0.01, 1)
+    history_breaths: int = within(100, 5, 200)
+    mahalanobis_limit: float = within(20.0, 1, 100)
+    least_spread: float = within(0.5, 0, 1)
+    reset_s: float = within(5.0, 1, 20)
+    reset_breaths: float = within(2.5, 0, 10)
+    small_height: float = within(0.6, 0, 1)
+    gap_intervals: float = within(1.5, 1, 3)
 
     def __post_init__(self) -> None:
-        check_ranges("peaks", self, _RANGES)
+        check_ranges("peaks", self)
         if 2 * self.step_s > self.window_s:
             raise InputError(f"peaks.step_s is {self.step_s}; it must be at most half of window_s")
 
@@ -117,9 +99,8 @@ def detect(recording: Recording, params: Params = DEFAULT) -> Events:
 
 def moving_mean(values: Floats, hz: float) -> Floats:
     """The centred mean over one period of `hz`."""
-    half = round(FS / hz / 2)
-    total = np.cumsum(np.pad(values - values[0], (half + 1, half), mode="edge"))
-    mean: Floats = (total[2 * half + 1 :] - total[: -2 * half - 1]) / (2 * half + 1) + values[0]
+    width = 2 * round(FS / hz / 2) + 1
+    mean: Floats = uniform_filter1d(values - values[0], width, mode="nearest") + values[0]
     return mean
 
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from eupnea.errors import InputError
 from eupnea.events import Events
+from eupnea.ranges import check_ranges, within
 from eupnea.recording import Recording, Sound
 from eupnea.reference.hearing import listen
 from eupnea.reference.quality import Fault
@@ -32,7 +33,7 @@ class Params:
     shortest_s: float = 10.0
     longest_s: float = 90.0  # Without effort, a longer fall is put down to the sensors.
     standout_s: float = 100.0  # The air that a hypopnea must lose, in seconds of the unrest.
-    smoothing_s: float = 1.0
+    smoothing_s: float = within(1.0, 0.2, 1)
     skip_after_sigh: bool = True
 
     def __post_init__(self) -> None:
@@ -46,10 +47,7 @@ class Params:
                 f"score needs 6 <= shortest_s < longest_s, "
                 f"not {self.shortest_s:g} and {self.longest_s:g}"
             )
-        if not 0.2 <= self.smoothing_s <= 1:
-            raise InputError(f"score.smoothing_s is {self.smoothing_s:g}; it must be from 0.2 to 1")
-        if self.standout_s < 0:
-            raise InputError(f"score.standout_s is {self.standout_s:g}; it must be 0 or more")
+        check_ranges("score", self)
 
 
 DEFAULT = Params()

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from eupnea.recording import Floats
+from eupnea.recording import TICK_HZ, Floats
 
-RATE = 25  # Samples a second.
+RATE = TICK_HZ
 SWING_S = 5  # Half of the slowest breath.
 EARLY_S = 6
 SHARE_MEMORY: Floats = np.power(7 / 8, np.arange(48.0))  # Weights of the latest seconds.

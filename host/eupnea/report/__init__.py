@@ -11,10 +11,10 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from eupnea import formats
-from eupnea.detection import flipped
 from eupnea.errors import InputWarning, warn
 from eupnea.formats.log import read_log
 from eupnea.formats.reading import format_of
+from eupnea.methods.detection import flipped
 from eupnea.recording import Recording
 from eupnea.report.findings import Findings
 from eupnea.report.from_log import log_findings

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from eupnea.comparison import BlandAltman, Comparison, bland_altman
+from eupnea.analysis.comparison import BlandAltman, Comparison, bland_altman
 from eupnea.recording import Floats
 from eupnea.report import html
 from eupnea.report.wording import measure_title

@@ -7,10 +7,10 @@ from typing import Literal
 
 import numpy as np
 
-from eupnea.comparison import Comparison, join_touching
-from eupnea.events import RESPIRATORY_EVENTS, Events
+from eupnea.analysis.comparison import Comparison
+from eupnea.analysis.night import NightSummary, summarize
+from eupnea.events import RESPIRATORY_EVENTS, Events, join_touching
 from eupnea.formats.source import UNKNOWN_DAY
-from eupnea.night import NightSummary, summarize
 from eupnea.recording import Floats
 
 RATE_METHODS = ("breathfinder", "inflection", "peaks", "cmw")  # The first with breaths is used.

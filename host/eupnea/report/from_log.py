@@ -3,7 +3,7 @@
 from eupnea.errors import InputError
 from eupnea.fixed.adc import roles_in
 from eupnea.formats.log import Log
-from eupnea.frames import Health
+from eupnea.formats.log.frames import Health
 from eupnea.report.findings import Findings, Verdict
 from eupnea.verification import Verification
 from eupnea.verification.result import clock_span

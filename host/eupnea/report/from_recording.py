@@ -4,10 +4,10 @@ from collections.abc import Collection
 
 import numpy as np
 
-from eupnea.detection import detect
 from eupnea.errors import InputError, warn
 from eupnea.events import Events
 from eupnea.methods import METHODS
+from eupnea.methods.detection import detect
 from eupnea.recording import Recording, Signal, Sound
 from eupnea.report.findings import RATE_METHODS, Findings, Verdict
 

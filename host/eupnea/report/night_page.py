@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from eupnea.comparison import Comparison, compare
+from eupnea.analysis.comparison import Comparison, compare
 from eupnea.events import Events
 from eupnea.methods import METHODS
 from eupnea.recording import Recording

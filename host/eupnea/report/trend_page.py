@@ -8,8 +8,8 @@ from statistics import median
 
 import numpy as np
 
+from eupnea.analysis.night import NightSummary
 from eupnea.events import RESPIRATORY_EVENTS, Events
-from eupnea.night import NightSummary
 from eupnea.report import html
 from eupnea.report.findings import Findings, Verdict
 from eupnea.report.wording import LOOKS

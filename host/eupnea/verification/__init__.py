@@ -6,10 +6,10 @@ from os import PathLike
 
 import numpy as np
 
-from eupnea.board.compiler import detector_digest
 from eupnea.cohort import cores
 from eupnea.errors import InputError
 from eupnea.events import Events
+from eupnea.fixed.source import detector_digest
 from eupnea.formats.log import Log, read_log
 from eupnea.verification import agreement, exact
 from eupnea.verification.exact import Mismatch

@@ -4,12 +4,12 @@ import warnings
 
 import numpy as np
 
-from eupnea.comparison import Comparison, compare_as, join_touching
-from eupnea.detection import detect
+from eupnea.analysis.comparison import Comparison, compare_as
 from eupnea.errors import InputError, InputWarning, warn
-from eupnea.events import Events
+from eupnea.events import Events, join_touching
 from eupnea.formats.log import Log
 from eupnea.methods import METHODS
+from eupnea.methods.detection import detect
 from eupnea.recording import Recording
 from eupnea_shared.units import TICK_HZ
 

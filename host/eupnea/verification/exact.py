@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from eupnea.fixed.engine import Run, run_pipeline
 from eupnea.formats.log import Log
-from eupnea.formats.log_segment import EVENTS, FINGERPRINT, FIRST_EVENT, TICK, TICKS, Segment
+from eupnea.formats.log.segment import EVENTS, FINGERPRINT, FIRST_EVENT, TICK, TICKS, Segment
 from eupnea.methods import METHODS
 from eupnea_shared import wire
 from eupnea_shared.units import AUDIO_BLOCK, TICK_HZ, TICK_MASK

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from eupnea.comparison import Comparison
+from eupnea.analysis.comparison import Comparison
 from eupnea.events import Events
 from eupnea.verification.exact import Mismatch
 

@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 from eupnea.events import RESPIRATORY_EVENTS, Events
-from eupnea.formats.edf_writer import write_edf
+from eupnea.formats.edf.writer import write_edf
 from eupnea.simulation import simulate
 
 NIGHT = simulate(900, 3, events_per_hour=30, movements_per_hour=0)

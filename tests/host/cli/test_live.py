@@ -10,12 +10,12 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from eupnea.board.watcher import Progress
+from eupnea.board.recording.watcher import Progress
 from eupnea.cli.bedside import Bedside
 from eupnea.cli.live import picture, watching
 from eupnea.cli.traces import trace
-from eupnea.formats.log_segment import Description
-from eupnea.frames import Block
+from eupnea.formats.log.frames import Block
+from eupnea.formats.log.segment import Description
 from eupnea_shared import faults, kinds, wire
 from eupnea_shared.units import ABDOMEN, SOUND, THORAX, TICK_MASK
 

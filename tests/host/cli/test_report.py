@@ -6,7 +6,7 @@ import pytest
 
 from eupnea.cli.replay import replay_to_log
 from eupnea.events import RESPIRATORY_EVENTS
-from eupnea.formats.edf_writer import write_edf
+from eupnea.formats.edf.writer import write_edf
 from eupnea.simulation import simulate
 from eupnea.verification import Mismatch, verify
 

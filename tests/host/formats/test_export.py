@@ -7,15 +7,16 @@ import soundfile
 from numpy.testing import assert_allclose, assert_array_equal
 
 from eupnea.cli.replay import replay_to_log
-from eupnea.formats import log_file, read, read_labels
+from eupnea.formats import read, read_labels
 from eupnea.formats.export import export_csv, export_edf
+from eupnea.formats.log import file as log_file
 from eupnea.formats.log import read_log
-from eupnea.frames import Block, Decoder
+from eupnea.formats.log.frames import Block, Decoder
 from eupnea.recording import LEVEL_UNIT
 from eupnea.simulation import simulate
 from eupnea_shared import wire
 from eupnea_shared.units import MISSING
-from tests.host.formats.test_edf_writer import READERS
+from tests.host.formats.edf.test_writer import READERS
 
 START = datetime(2026, 3, 28, 23, 59, 30)
 ROLES = ("thorax", "abdomen", "sound")

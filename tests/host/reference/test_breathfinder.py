@@ -12,15 +12,6 @@ from eupnea.simulation import simulate
 WALKS = np.random.default_rng(0).normal(size=(5, 67)).cumsum(axis=1)
 
 
-def test_smoothing_is_a_cubic_savitzky_golay_filter():
-    expected = signal.savgol_filter(WALKS[0], 17, 3, mode="nearest")
-    np.testing.assert_allclose(breathfinder.savitzky_golay(WALKS[0], 8), expected)
-
-
-def test_detrending_takes_away_each_windows_line():
-    np.testing.assert_allclose(breathfinder.detrend(WALKS), signal.detrend(WALKS), atol=1e-9)
-
-
 def test_autocorrelation_does_not_wrap_round():
     expected = [np.correlate(walk, walk, "full")[66:] for walk in WALKS]
     np.testing.assert_allclose(breathfinder.autocorrelation(WALKS), expected, atol=1e-9)

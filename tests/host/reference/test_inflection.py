@@ -3,7 +3,7 @@ import pytest
 from scipy.interpolate import make_smoothing_spline
 
 from eupnea.reference.inflection import smoothing_spline
-from tools.inflection_tables import PAPER, errors, on_model
+from tools.accuracy.inflection import PAPER, errors, on_model
 
 
 def test_the_filter_is_the_papers_smoothing_spline():

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from eupnea import InputError, InputWarning, compare, detect
-from eupnea.comparison import compare_as
-from eupnea.effort_analysis import transition_metrics
+from eupnea.analysis.comparison import compare_as
+from eupnea.analysis.effort import transition_metrics
 from eupnea.methods import METHODS
 from eupnea.reference import ord as reference
 from eupnea.simulation import simulate

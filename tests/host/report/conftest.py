@@ -4,7 +4,7 @@ from contextlib import ExitStack
 import pytest
 from playwright.sync_api import Error
 
-from tools.browser import chromium
+from tools.harnesses.browser import chromium
 
 
 @pytest.fixture(scope="module")

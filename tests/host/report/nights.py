@@ -5,7 +5,7 @@ from datetime import datetime
 
 import numpy as np
 
-from eupnea.comparison import compare_as
+from eupnea.analysis.comparison import compare_as
 from eupnea.events import Events
 from eupnea.methods import METHODS
 from eupnea.recording import Recording, Signal

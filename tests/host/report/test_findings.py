@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from eupnea.comparison import compare
+from eupnea.analysis.comparison import compare
 from eupnea.events import Events
 from eupnea.report.agreement import MOST_POINTS, charts_of
 from eupnea.report.from_recording import recording_findings

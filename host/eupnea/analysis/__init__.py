@@ -1,0 +1,1 @@
+"""Comparing events, scoring them against labels, and a night's figures."""

@@ -1,0 +1,115 @@
+"""Reaches the firmware on a port, or says why it cannot be reached."""
+
+import contextlib
+import time
+from collections.abc import Iterator
+
+from eupnea.board.link import ports
+from eupnea.board.link.requests import Link, Silence, Status
+from eupnea.errors import InputError, warn
+from eupnea.fixed.source import detector_digest
+from eupnea.formats.log.segment import Description
+from eupnea_shared import wire
+
+PATIENCE_S = 30  # For a board that has shown that it is there. An emulator is slow.
+_BOOT_S = 20
+
+
+def at_prompt(link: Link) -> bool:
+    """Whether MicroPython's prompt answered the latest requests, and not the firmware."""
+    return b"\n>>> " in link.heard or link.heard.endswith(b"to exit\r\n>")
+
+
+def knock(link: Link, within_s: float, interrupt_after_s: float = 1.5) -> Status | None:
+    """The firmware's answer; None as soon as a prompt answers, or after `within_s` of silence."""
+    began = time.monotonic()
+    link.heard = b""
+    while (waited_s := time.monotonic() - began) < within_s and not at_prompt(link):
+        if waited_s > interrupt_after_s:
+            link.port.write(b"\x03\x02")  # Ctrl-C and Ctrl-B, which the firmware ignores.
+        if status := link.ask(wire.POLL)[0]:
+            return status
+    return None
+
+
+def reopen(name: str, within_s: float) -> Link:
+    """Open a port that may still be coming back from a reset."""
+    deadline = time.monotonic() + within_s
+    while True:
+        try:
+            return Link(ports.open_port(name))
+        except InputError:
+            if time.monotonic() > deadline:
+                raise
+            time.sleep(0.2)
+
+
+def await_firmware(name: str, within_s: float = 60) -> tuple[Link, Status, Description]:
+    """After a reset, in which the port may vanish more than once. The caller closes the link."""
+    deadline = time.monotonic() + within_s
+    while (left_s := deadline - time.monotonic()) > 0:
+        link = reopen(name, left_s)
+        with contextlib.suppress(OSError, Silence), closed_on_error(link):
+            if knock(link, left_s, interrupt_after_s=left_s):
+                return link, *link.describe(PATIENCE_S)
+            link.port.close()
+            break
+    raise InputError(f"the firmware on {name} did not start; run `eupnea doctor` for the cause")
+
+
+@contextlib.contextmanager
+def closed_on_error(link: Link) -> Iterator[None]:
+    try:
+        yield
+    except BaseException:
+        link.port.close()
+        raise
+
+
+def connect(name: str) -> tuple[Link, Status, Description]:
+    """Starts firmware that was left at the prompt. The caller closes the link."""
+    link = Link(ports.open_port(name))
+    try:
+        with closed_on_error(link):
+            found = (link, *link.describe(PATIENCE_S)) if knock(link, _BOOT_S) else None
+    except (OSError, Silence):  # Opening the port resets some boards.
+        found = await_firmware(name, PATIENCE_S)
+    if found is None:
+        link.port.close()
+        if not at_prompt(link):
+            raise no_micropython(name)
+        _restart_firmware(name)
+        found = await_firmware(name)
+    if found[2].text("digest") != detector_digest():
+        warn(
+            "the board runs other detector code than this computer, so `verify` cannot replay it "
+            "exactly; run `eupnea flash`"
+        )
+    return found
+
+
+def no_micropython(name: str) -> InputError:
+    return InputError(
+        f"nothing on {name} answers as MicroPython; install it (on a Pico: hold BOOTSEL, plug in, "
+        "and run `eupnea flash --firmware FILE.uf2`), or choose another --port"
+    )
+
+
+def _restart_firmware(name: str) -> None:
+    from eupnea.board.link.repl import Repl, ReplError
+
+    try:
+        with contextlib.closing(Repl(name, PATIENCE_S)) as board:
+            if None in board.hashes(["main.py", "eupnea.json"]).values():
+                raise InputError(f"{name} has MicroPython but not eupnea; run `eupnea flash`")
+            board.run("import eupnea_device.boot")
+            board.reset()
+    except ReplError as cause:
+        if "incompatible .mpy" in str(cause):
+            raise InputError(
+                f"the files on {name} were compiled for another MicroPython; "
+                "run `eupnea flash` again"
+            ) from None
+        raise InputError(
+            f"the firmware on {name} cannot start ({cause}); run `eupnea flash` again"
+        ) from None

@@ -1,0 +1,135 @@
+"""Sends a recording through a board in place of its sensors, and logs what comes back."""
+
+import itertools
+import time
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from eupnea.board.link import Link, Silence, Status
+from eupnea.board.link.connection import PATIENCE_S
+from eupnea.board.recording.stream import Stream
+from eupnea.errors import InputError
+from eupnea.fixed import adc
+from eupnea.formats.log.file import LogWriter
+from eupnea.formats.log.frames import Pieces
+from eupnea.recording import Recording, Sound
+from eupnea_shared import wire
+from eupnea_shared.units import AUDIO_BLOCK
+
+_FED_MASK = 0xFFFFFFF
+
+
+def replayable_roles(recording: Recording) -> tuple[str, ...]:
+    """Flow and pressure share a board's fourth input, and flow comes first."""
+    return tuple(r for r in recording.roles if r != "pressure" or "flow" not in recording.roles)
+
+
+def replay(
+    link: Link,
+    status: Status,
+    recording: Recording,
+    path: Path,
+    *,
+    settings: Mapping[str, Any] | None = None,
+    raw_audio: bool = False,
+    first_tick: int = 0,
+    progress: Callable[[float], None] = lambda share: None,
+) -> None:
+    """`settings` override the board's own. With `raw_audio`, the board gets the audio itself."""
+    ticks = adc.digitize(recording, replayable_roles(recording))
+    if not len(ticks.samples):
+        raise InputError(f"{recording.name} has no samples to replay")
+    audio = recording.sound if raw_audio else None
+    if raw_audio and not (audio and audio.is_audio):
+        raise InputError(f"--raw-audio needs audio, and {recording.name} has none")
+    chosen = {"channels": adc.channel_bits(ticks.scales), "methods": None, "inverted": 0}
+    options = {
+        "replay": chosen | dict(settings or {}),
+        "raw_audio": raw_audio,
+        "first_tick": first_tick,
+    }
+    additions = {
+        "scales": ticks.scales,
+        "start": recording.start and recording.start.isoformat(),
+        "file": recording.name[:1000],
+    }
+    try:
+        status, description = link.start(status.session, options, PATIENCE_S)
+        log = LogWriter(path)
+        try:
+            feeder = _Feeder(link, Stream(log, status.session, description, additions))
+            size = min(int(description.facts["feed_bytes"]), wire.REQUEST_PAYLOAD - 5)
+            for chunk in _cut(_rows(ticks.samples, audio), size):
+                feeder.feed(chunk)
+                progress(feeder.stream.tick / len(ticks.samples))
+            feeder.finish(len(ticks.samples))
+        finally:
+            log.close()
+    except (OSError, Silence):
+        raise InputError("the board stopped answering; check its cable and replay again") from None
+
+
+def _rows(samples: np.ndarray, audio: Sound | None) -> Iterator[bytes]:
+    if audio is None:
+        yield samples.astype("<i2").tobytes()
+        return
+    from eupnea.fixed.sound import pcm_blocks
+
+    blocks = (row for part in pcm_blocks(audio) for row in part.reshape(-1, AUDIO_BLOCK))
+    for row, block in zip(
+        samples, itertools.chain(blocks, itertools.repeat(np.zeros(AUDIO_BLOCK))), strict=False
+    ):
+        yield np.concatenate([row, block]).astype("<i2").tobytes()
+
+
+def _cut(parts: Iterable[bytes], size: int) -> Iterator[bytes]:
+    held = b""
+    for part in parts:
+        held += part
+        whole = len(held) - len(held) % size
+        yield from (held[at : at + size] for at in range(0, whole, size))
+        held = held[whole:]
+    if held:
+        yield held
+
+
+class _Feeder:
+    """The board takes samples only when the host has all its frames, so neither can overrun."""
+
+    def __init__(self, link: Link, stream: Stream) -> None:
+        self._link = link
+        self.stream = stream
+        self._fed = 0
+        self._fault = Pieces()
+
+    def feed(self, chunk: bytes) -> None:
+        body = self._fed.to_bytes(4, "little") + chunk
+        self._fed = (self._fed + len(chunk)) & _FED_MASK
+        while self._exchange(wire.FEED, body).fed != self._fed:
+            pass
+
+    def finish(self, ticks: int) -> None:
+        while not self.stream.ended:
+            self._exchange(wire.STOP, self.stream.tick_bytes(ticks))
+
+    def _exchange(self, kind: int, body: bytes) -> Status:
+        """Make the request, then poll until nothing is left to fetch."""
+        heard_s = time.monotonic()
+        while True:
+            status, frames = self.stream.exchange(self._link, kind, body)
+            for frame in frames:
+                if frame.kind == wire.TEXT and (whole := self._fault.add(frame)):
+                    cause = whole[1].decode(errors="replace").strip().splitlines()[-1]
+                    raise InputError(f"the firmware failed ({cause}); run `eupnea doctor`")
+            if status is None:
+                if time.monotonic() - heard_s > PATIENCE_S:
+                    raise Silence
+                continue
+            if status.session != self.stream.session:
+                raise InputError("the board restarted during the replay; replay again")
+            if status.next == self.stream.wanted:
+                return status
+            kind, body, heard_s = wire.POLL, b"", time.monotonic()

@@ -1,0 +1,37 @@
+"""What a recorder tells whoever shows the night as it goes."""
+
+from dataclasses import dataclass
+
+from eupnea.formats.log.frames import Block, Health
+from eupnea.formats.log.segment import Description
+
+
+@dataclass
+class Progress:
+    connected: bool = True
+    seconds: float = 0  # Of the night so far, by the board's count, gaps included.
+    duration_s: float | None = None
+    lost_seconds: float = 0
+    retries: int = 0  # Requests that got no answer.
+    reconnections: int = 0
+    bytes_received: int = 0
+    finished: bool = False  # The board ended the night, and the log has all that it sent.
+
+
+class Watcher:
+    """Does nothing; override what is wanted. Calls come from the recorder's loop, so be quick."""
+
+    def began(self, description: Description) -> None:
+        """A session has started: the first, or another after the board restarted."""
+
+    def block(self, block: Block) -> None:
+        """Samples as the board read them, its events, and each channel's fault."""
+
+    def health(self, health: Health) -> None:
+        pass
+
+    def note(self, text: str) -> None:
+        """Something that also went into the log, such as a lost connection."""
+
+    def progress(self, progress: Progress) -> None:
+        """Called at least once a second or so, with or without a board."""

@@ -1,0 +1,5 @@
+"""Events that somebody scored."""
+
+from eupnea.formats.labels.reader import read_labels
+
+__all__ = ["read_labels"]

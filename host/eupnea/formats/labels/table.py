@@ -1,0 +1,293 @@
+"""Reads events from a table: onsets, and perhaps durations or ends, kinds and measures."""
+
+import csv
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from datetime import datetime
+from itertools import zip_longest
+from pathlib import PureWindowsPath
+
+import numpy as np
+
+from eupnea.errors import InputError, warn
+from eupnea.events import Events
+from eupnea.formats import limits
+from eupnea.formats.roles import is_unit, seconds_in, without_unit, words
+from eupnea.formats.source import UNKNOWN_DAY, seconds_after
+from eupnea.formats.table import cells
+from eupnea.formats.vocabulary import kind_for, kinds_for
+from eupnea.recording import Floats
+
+# In each, the earlier name wins when a table has two.
+_NAMES = {
+    "onset": "onset start begin starttime peak peaks breath mark marks time timestamp datetime "
+    "t minute seconds",
+    "duration": "duration dur length",
+    "end": "end stop endtime offset finish",
+    "kind": "kind type event label description annotation text name class value",
+    "flag": "apnea apnoea apneic",
+    "file": "file filename recording record",
+}
+_FLAGS = {"1": True, "a": True, "true": True, "yes": True}
+_FLAGS |= {"0": False, "n": False, "false": False, "no": False}
+_FILLERS = {"event", "time", "of", "in", "trial"}
+_MINUTE_S = 60
+_HEADER_LINES = 100
+_LONGEST_HEADER = 4000  # Characters.
+
+
+@dataclass(frozen=True)
+class _Table:
+    name: str
+    header: list[str]
+    rows: list[list[str]]
+    lines: list[int]
+    mark: str
+    delimiter: str
+
+    def text(self, column: int) -> list[str]:
+        return [row[column] if column < len(row) else "" for row in self.rows]
+
+    def refuse(self, row: int, column: int, wanted: str) -> InputError:
+        return InputError(
+            f"{self.name} line {self.lines[row]} has {self.text(column)[row][:60]!r} under "
+            f"{self.header[column]}, not {wanted}; correct or delete that line"
+        )
+
+    def numbers(self, column: int) -> list[float | None]:
+        texts = self.text(column)
+        mark = cells.decimal_mark(texts) or self.mark
+        doubt = None if mark else next(filter(cells.could_be_thousands, texts), None)
+        if doubt and ("," in doubt or self.delimiter == ";"):
+            raise self.refuse(texts.index(doubt), column, "plainly a decimal or a whole number")
+        return [cells.number(text, mark or ".") for text in texts]
+
+    def seconds(self, column: int, start: datetime | None, *, is_length: bool = False) -> Floats:
+        texts = self.text(column)
+        unit_s = seconds_in(self.header[column]) or 1
+        values = [v if v is None else v * unit_s for v in self.numbers(column)]
+        if any(":" in text for text in texts):
+            values = [cells.clock(text) for text in texts]
+        for row, value in enumerate(values):
+            if is_length and cells.is_missing(texts[row]):
+                values[row] = 0.0
+            elif value is None or not (0 if is_length else -math.inf) <= value < math.inf:
+                raise self.refuse(row, column, "a length of time" if is_length else "a time")
+        if not is_length and any(":" in text for text in texts):
+            return after_start(self.name, texts, start, elapsed_will_do=True)
+        seconds = np.array(values, float)
+        return (
+            seconds if is_length or not len(seconds) else self._from_start(column, seconds, start)
+        )
+
+    def _from_start(self, column: int, values: Floats, start: datetime | None) -> Floats:
+        """Numbers that are dates, as Unix or a spreadsheet counts them, become time elapsed."""
+        first, bare = float(values[0]), seconds_in(self.header[column]) is None
+        if unit_s := cells.unix_unit(first):
+            date = cells.unix_time(first * unit_s)
+        elif bare and cells.could_be_serial_day(first) and np.ptp(values) < 2 and first % 1:
+            unit_s, date = cells.DAY_S, cells.serial_day(first)
+        else:
+            return values
+        if start and abs(offset := seconds_after(start, date)) < limits.LONGEST_S:
+            return np.round((values - first) * unit_s + offset, 3)
+        if unit_s == cells.DAY_S and len(values) == 1:
+            return values
+        raise self.refuse(0, column, "seconds from the first sample, nor a date in the recording")
+
+
+def read_label_table(
+    name: str, lines: Sequence[str], start: datetime | None, file: str | None
+) -> Events:
+    table = _table(name, lines)
+    found = _columns(table.header)
+    if "file" in found:
+        table = _rows_of(table, found["file"], file)
+    onsets = table.seconds(found["onset"], start)
+    durations = np.zeros(len(onsets))
+    if "duration" in found:
+        durations = table.seconds(found["duration"], start, is_length=True)
+    elif "end" in found:
+        durations = table.seconds(found["end"], start) - onsets
+        if len(early := np.flatnonzero(durations < 0)):
+            raise table.refuse(int(early[0]), found["end"], "a time after the onset")
+    limits.check_length(name, np.abs([*onsets, *durations, 0]).max())
+
+    if (flags := _minute_flags(table, found, onsets)) is not None:
+        return Events(onsets, _MINUTE_S, np.where(flags, "apnea_minute", "normal_minute").tolist())
+    kinds: list[str] | str = _implied_kind(name, table.header[found["onset"]])
+    if "kind" in found:
+        kinds = kinds_for([_unguarded(text) for text in table.text(found["kind"])])
+    measures = {}
+    for column, label in enumerate(map(str.casefold, table.header)):
+        if column not in found.values() and label not in ("", "self", "onset", "duration", "kind"):
+            values = [cells.number(text, table.mark or ".") for text in table.text(column)]
+            if None not in values:
+                measures[label] = np.array(values, float)
+    return Events(onsets, durations, kinds, **measures)
+
+
+def after_start(
+    name: str, clocks: Sequence[str], start: datetime | None, *, elapsed_will_do: bool
+) -> Floats:
+    """Seconds from the recording's start to each clock time, past midnight if need be."""
+    seconds = np.array([cells.clock(text) or 0 for text in clocks], float)
+    if not len(seconds) or all(text.count(":") == 1 and " " not in text for text in clocks):
+        return seconds
+    dated = seconds.max() > limits.LONGEST_S
+    steps = np.diff(seconds, prepend=seconds[0])
+    if not dated:
+        seconds += cells.DAY_S * np.cumsum(steps < -cells.DAY_S / 2)
+    if start is None or start == UNKNOWN_DAY:
+        if elapsed_will_do and not dated and seconds[0] < cells.DAY_S / 2:
+            return seconds
+        raise InputError(
+            f"{name} gives clock times ({clocks[0]}), but the recording has no start time; "
+            "give the times in seconds from its first sample"
+        )
+    first = cells.start_at(clocks[0]) or UNKNOWN_DAY
+    offset = seconds_after(start, first)
+    if not dated or start.date() == UNKNOWN_DAY.date():
+        offset = (offset + 3600) % cells.DAY_S - 3600  # An event may begin before the recording.
+        if elapsed_will_do and seconds[0] < cells.DAY_S / 2:
+            warn(f"{name} has times like {clocks[0]}, taken as the time of day, not time elapsed")
+    shifted: Floats = seconds - seconds[0] + offset
+    return shifted
+
+
+def _columns(header: Sequence[str]) -> dict[str, int]:
+    """Which column is which, by their usual names: `onset_s`, `Start Time` and `Event type` fit."""
+    names = []
+    for label in header:
+        bare = words(without_unit(label)[0])
+        bare = [word for word in bare if not seconds_in(word)] or bare
+        names.append("".join([word for word in bare if word not in _FILLERS] or bare[-1:]))
+    found = {}
+    for part, usual in _NAMES.items():
+        if (name := next((name for name in usual.split() if name in names), None)) is not None:
+            found[part] = names.index(name)
+    return found
+
+
+def _table(name: str, lines: Sequence[str]) -> _Table:
+    delimiter, header, first = _header(name, lines)
+    names_first = "file" in _columns(header[:1])  # A name may begin as a comment does.
+    body = ["" if cells.is_comment(line) and not names_first else line for line in lines[first:]]
+    if delimiter == " ":
+        body = [" ".join(line.split()) for line in body]
+    reader = csv.reader((line + "\n" for line in body), delimiter=delimiter, skipinitialspace=True)
+    rows, numbers = [], []
+    try:
+        for raw in reader:
+            row = [cell.strip() for cell in raw]
+            if not any(row) or row == header or (len(row) == 1 and cells.is_comment(row[0])):
+                continue
+            if cells.width(row) > len(header) or raw[-1].endswith("\n"):
+                raise InputError(
+                    f"{name} line {first + reader.line_num} does not fit the {len(header)} "
+                    "column(s) of the header; check its quotes and separators"
+                )
+            rows.append(row)
+            numbers.append(first + reader.line_num)
+    except csv.Error as cause:
+        raise InputError(f"{name} line {first + reader.line_num}: {cause}; correct it") from None
+    if rows and all(map(is_unit, rows[0])):
+        pairs = zip_longest(header, rows[0], fillvalue="")
+        header = [f"{label} {unit}" if seconds_in(unit) else label for label, unit in pairs]
+        rows, numbers = rows[1:], numbers[1:]
+    mark = cells.decimal_mark(cell for row in rows[:1000] for cell in row)
+    return _Table(name, header, rows, numbers, mark or "", delimiter)
+
+
+def _header(name: str, lines: Sequence[str]) -> tuple[str, list[str], int]:
+    """The delimiter, the names of the columns, and the number of lines above the first event."""
+    best: tuple[int, str, list[str], int] | None = None
+    for number, line in enumerate(lines[:_HEADER_LINES], 1):
+        for delimiter in cells.DELIMITERS:
+            row = cells.split(line[:_LONGEST_HEADER].lstrip("# "), delimiter)
+            if any(cells.number(cell) is not None for cell in row if not cells.is_missing(cell)):
+                continue
+            found = _columns(row)
+            if delimiter == " " and len(found) < len(row):
+                continue
+            if "onset" in found and (best is None or len(found) > best[0]):
+                best = (len(found), delimiter, row, number)
+    if best:
+        return best[1:]
+    filled = [line for line in lines if line.strip() and not cells.is_comment(line)]
+    if filled and all(
+        cells.number(line.strip()) is not None and "," not in line for line in filled
+    ):
+        return "\t", ["onset"], 0
+    rows = [cells.split(line, "\t") for line in filled]
+    if rows and all(len(row) == 3 and _is_span(*row[:2]) for row in rows):  # As Audacity saves.
+        return "\t", ["start", "end", "label"], 0
+    raise InputError(
+        f"{name} has no column of onsets (it begins {(filled or [''])[0][:60]!r}); "
+        "give it a header such as onset,duration,kind"
+    )
+
+
+def _is_span(first: str, second: str) -> bool:
+    begin, end = cells.number(first), cells.number(second)
+    return begin is not None and end is not None and begin <= end
+
+
+def _unguarded(text: str) -> str:
+    """Without the apostrophe that keeps a spreadsheet from running a cell as a formula."""
+    return text[1:] if text.startswith(("'=", "'+", "'-", "'@")) else text
+
+
+def _rows_of(table: _Table, column: int, file: str | None) -> _Table:
+    """One recording's rows: by its path, else its name, else its name without the extension."""
+    files = [_unguarded(text) for text in table.text(column)]
+    different = list(dict.fromkeys(files))
+    matching = different
+    if file is not None:
+        for part in ("parts", "name", "stem"):
+            wanted = getattr(PureWindowsPath(file), part)
+            if matching := [f for f in different if getattr(PureWindowsPath(f), part) == wanted]:
+                break
+    if len(matching) > 1:
+        raise InputError(
+            f"{table.name} holds the labels of {len(matching)} files ({', '.join(matching[:5])}); "
+            "name the recording as its file column does"
+        )
+    if different and not matching:
+        matching = different if len(different) == 1 else []
+        used = f"those of {matching[0]} are used" if matching else "it is taken to have no events"
+        warn(f"{table.name} has no labels for {file}; {used}")
+    keep = [n for n, each in enumerate(files) if each in matching]
+    return replace(table, rows=[table.rows[n] for n in keep], lines=[table.lines[n] for n in keep])
+
+
+def _minute_flags(table: _Table, found: dict[str, int], onsets: Floats) -> list[bool] | None:
+    """Whether each minute is apneic, if the table has a yes or a no for every minute."""
+    column = found.get("flag", found.get("kind"))
+    if column is None:
+        return None
+    texts = [text.casefold().removesuffix(".0") for text in table.text(column)]
+    steps = np.diff(np.sort(onsets))
+    by_minute = not len(steps) or np.median(steps) == _MINUTE_S
+    if "flag" not in found:
+        fits = len(steps) and by_minute and all(text in _FLAGS for text in texts)
+        return [_FLAGS[text] for text in texts] if fits else None
+    if "kind" in found:
+        return None
+    if wrong := [row for row, text in enumerate(texts) if text not in _FLAGS]:
+        raise table.refuse(wrong[0], column, "0 or 1")
+    if not by_minute:
+        raise InputError(
+            f"{table.name} marks apnea every {np.median(steps):g} s, not every minute; "
+            "give its events as onset,duration,kind"
+        )
+    return [_FLAGS[text] for text in texts]
+
+
+def _implied_kind(name: str, onset_label: str) -> str:
+    """From a column such as `peak_s`, or a file such as `night.apneas.csv`; else empty."""
+    for word in (*words(onset_label), *words(PureWindowsPath(name).stem)[-1:]):
+        if (kind := kind_for(word.removesuffix("s"))) in ("peak", "breath", "apnea", "hypopnea"):
+            return kind
+    return ""

@@ -1,0 +1,247 @@
+"""Reads a log: the samples and events of a night, on one timeline."""
+
+from collections.abc import Iterator
+from copy import copy
+from dataclasses import dataclass, replace
+from datetime import datetime
+from functools import cached_property
+from os import PathLike
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from eupnea.errors import InputError, warn
+from eupnea.events import Events
+from eupnea.fixed import adc
+from eupnea.formats import limits
+from eupnea.formats.log import clock as log_clock
+from eupnea.formats.log import file as log_file
+from eupnea.formats.log.frames import Decoder, Frame, Health, Pieces
+from eupnea.formats.log.segment import Description, Segment
+from eupnea.methods import METHODS, decoding
+from eupnea.recording import LEVEL_UNIT, Floats, Recording, Signal, Sound
+from eupnea_shared import wire
+from eupnea_shared.units import AUDIO_BLOCK, AUDIO_HZ, MISSING, TICK_HZ
+
+_STARTING_S = 2  # A microphone gives nothing while it settles.
+_ORPHAN_FRAMES = 100_000  # Frames kept while their description is awaited: over five minutes.
+
+
+@dataclass(frozen=True, eq=False)
+class Log:
+    """Times are seconds from the first tick of the first segment, by the board's count."""
+
+    path: Path
+    segments: list[Segment]
+    start: datetime | None
+    clock_rate: float
+    damaged_bytes: int
+    damaged_places: int
+
+    @property
+    def description(self) -> Description:
+        """Of the first segment that has samples."""
+        return next((s for s in self.segments if s.ticks), self.segments[0]).description
+
+    @property
+    def ticks(self) -> int:
+        return max(segment.offset + segment.ticks for segment in self.segments)
+
+    @property
+    def seconds(self) -> float:
+        """From the start to the last sample, gaps included."""
+        return self.ticks / TICK_HZ
+
+    @property
+    def methods(self) -> tuple[str, ...]:
+        ran = {name for segment in self.segments for name in segment.description.settings.methods}
+        return tuple(name for name in METHODS if name in ran)
+
+    @property
+    def scales(self) -> dict[str, adc.Scale]:
+        """By role, for each channel that any segment has."""
+        return {r: s for part in self.segments[::-1] for r, s in part.description.scales.items()}
+
+    @property
+    def has_audio(self) -> bool:
+        return any(segment.has_audio for segment in self.segments)
+
+    @cached_property
+    def gaps(self) -> Events:
+        """Where samples are missing."""
+        edges = [s.offset + t for s in self.segments for run in s.stretches for t in run]
+        spans = np.array([0, *edges, self.ticks]).reshape(-1, 2)
+        spans = spans[spans[:, 1] > spans[:, 0]]
+        return Events(spans[:, 0] / TICK_HZ, (spans[:, 1] - spans[:, 0]) / TICK_HZ, "gap")
+
+    @property
+    def notes(self) -> Events:
+        """Firmware failures and the recorder's remarks; the text is the kind."""
+        notes = [((s.offset + t) / TICK_HZ, text) for s in self.segments for t, text in s.notes]
+        return Events([time for time, _ in notes], 0, [text for _, text in notes])
+
+    @property
+    def health(self) -> list[Health]:
+        return [h._replace(tick=s.offset + h.tick) for s in self.segments for h in s.health]
+
+    @property
+    def notices(self) -> list[str]:
+        """What the board corrected or could not hear, and what else the log lacks, in words."""
+        said = decoding.notices(np.concatenate([segment.events for segment in self.segments]))
+        for role in self.scales:
+            columns = (s.samples[:, adc.COLUMNS[role]] for s in self.segments)
+            missing_s = [np.count_nonzero(column == MISSING) / TICK_HZ for column in columns]
+            if max(missing_s) > _STARTING_S:
+                said.append(f"the board had no {role} samples for {sum(missing_s):.0f} s")
+        if self.segments[-1].end is None:
+            said.append(
+                "the log was cut off, or the board was lost, before the night was ended; "
+                "events of its last minute may be missing"
+            )
+        return said
+
+    def part(self, segment: Segment) -> "Log":
+        """One segment as a log of its own, timed from its first tick."""
+        alone = copy(segment)
+        alone.offset = 0
+        return replace(self, segments=[alone], start=None)
+
+    def counts(self, role: str) -> NDArray[np.int16]:
+        """The integers that the detectors consumed, with MISSING in gaps."""
+        column = np.full(self.ticks, MISSING, np.int16)
+        for segment in self.segments:
+            if role in segment.description.scales:
+                at, received = 0, segment.samples[:, adc.COLUMNS[role]]
+                for first, last in segment.stretches:
+                    where = slice(segment.offset + first, segment.offset + last)
+                    column[where] = received[at : at + last - first]
+                    at += last - first
+        return column
+
+    def recording(self, *, in_counts: bool = False) -> Recording:
+        """Upright signals, in the units of a replayed file unless `in_counts`. Sound is levels."""
+        signals, sound = {}, None
+        inverted = adc.roles_in(self.description.settings.inverted)
+        for role, scale in self.scales.items():
+            counts = self.counts(role)
+            values = np.where(counts == MISSING, np.nan, counts)
+            if role == "sound":
+                sound = Sound.of(values, TICK_HZ, role, LEVEL_UNIT)
+                continue
+            step, offset, unit = adc.Scale() if in_counts else scale
+            sign = -1 if role in inverted else 1
+            signals[role] = Signal(sign * (offset + step * values), TICK_HZ, role, unit)
+        return Recording(signals, sound, Events(), self.path.name, self.start, self.clock_rate)
+
+    def events(self, method: str) -> Events:
+        """What the board found."""
+        parts = []
+        for segment in self.segments:
+            flipped = adc.roles_in(segment.description.settings.inverted)
+            scales = {
+                role: scale._replace(offset=-scale.offset) if role in flipped else scale
+                for role, scale in segment.description.scales.items()
+            }
+            found = decoding.decode(segment.events, METHODS[method], scales)
+            parts.append(found.shifted(segment.offset / TICK_HZ))
+        return METHODS[method].complete(Events.join(parts))
+
+    def audio_blocks(self) -> Iterator[tuple[int, bytes, bytes]]:
+        """For each tick of raw audio: the tick, the front end's state before it, its samples."""
+        segments, pieces = {segment.session: segment for segment in self.segments}, Pieces()
+        latest = -1
+        for frame in log_file.read_frames(self.path, Decoder()) if self.has_audio else ():
+            if (
+                frame.kind == wire.AUDIO
+                and frame.session in segments
+                and (whole := pieces.add(frame))
+            ):
+                segment, split = segments[frame.session], len(whole[1]) - 2 * AUDIO_BLOCK
+                tick = segment.offset + segment.relative(whole[0])
+                if split >= 0 and latest < tick < segment.offset + segment.ticks:
+                    latest = tick
+                    yield tick, whole[1][:split], whole[1][split:]
+
+    def audio(self) -> Sound | None:
+        """The raw audio, if it was asked for, with NaN where it is missing."""
+
+        def blank(ticks: int) -> Iterator[Floats]:
+            for at in range(0, ticks, 1000):
+                yield np.full(min(1000, ticks - at) * AUDIO_BLOCK, np.nan)
+
+        def blocks() -> Iterator[Floats]:
+            at = 0
+            for tick, _, samples in self.audio_blocks():
+                yield from blank(tick - at)
+                yield np.frombuffer(samples, "<i2") / 32768
+                at = tick + 1
+            yield from blank(self.ticks - at)
+
+        return (
+            Sound(blocks, self.ticks * AUDIO_BLOCK, AUDIO_HZ, "sound") if self.has_audio else None
+        )
+
+
+def read_log(path: str | PathLike[str]) -> Log:
+    """Warns of damage, which costs only the frames that it touches."""
+    path = Path(path)
+    version = log_file.stated_version(path)
+    # One flipped bit in the header must not cost the night: the descriptions then decide.
+    if version is not None and (version ^ log_file.VERSION).bit_count() > 1:
+        raise _too_new(path, version)
+    segments, damaged_bytes, damaged_places = _gather(path)
+    if not segments:
+        if version is not None and version > log_file.VERSION:
+            raise _too_new(path, version)
+        raise InputError(
+            f"{path} is not a eupnea log; `eupnea replay` makes one from a recording"
+            if version is None
+            else f"{path} holds no recording: it ends before the board's first frame"
+        )
+    if damaged_bytes:
+        places = "one place" if damaged_places == 1 else f"{damaged_places} places"
+        warn(f"{path} is damaged in {places} ({damaged_bytes} bytes); the rest was read")
+    rate = log_clock.crystal_rate(segment.marks for segment in segments)
+    end, last, start = 0, None, segments[0].description.start
+    for segment in segments:
+        first = segment.marks[0] if segment.marks else None
+        segment.offset = log_clock.place_after(end, last, first, rate)
+        end = segment.offset + segment.ticks
+        limits.check_length(str(path), end / TICK_HZ)
+        if first is not None:
+            last = segment.marks[-1]._replace(tick=segment.offset + segment.marks[-1].tick)
+            placed = first._replace(tick=segment.offset + first.tick)
+            start = start or log_clock.local_start(placed, rate)
+    return Log(path, segments, start, rate, damaged_bytes, damaged_places)
+
+
+def _too_new(path: Path, version: object) -> InputError:
+    return InputError(
+        f"{path} is in log format {version}, and this eupnea reads format {log_file.VERSION}; "
+        "upgrade eupnea to open it"
+    )
+
+
+def _gather(path: Path) -> tuple[list[Segment], int, int]:
+    segments: dict[int, Segment] = {}
+    orphans: list[Frame] = []
+    decoder, senseless = Decoder(), []
+    for frame in log_file.read_frames(path, decoder):
+        if segment := segments.get(frame.session):
+            if not segment.add(frame):
+                senseless.append(len(frame.payload) + wire.OVERHEAD)
+        elif frame.kind == log_file.SEGMENT and (description := Description.parse(frame.payload)):
+            if description.facts.get("format") != log_file.VERSION:
+                raise _too_new(path, description.facts.get("format"))
+            segment = segments[frame.session] = Segment(frame.session, description)
+            for orphan in orphans:
+                if orphan.session == frame.session:
+                    segment.add(orphan)
+            orphans = [orphan for orphan in orphans if orphan.session != frame.session]
+        elif len(orphans) < _ORPHAN_FRAMES:
+            orphans.append(frame)
+    known = (wire.DATA, wire.CHECKPOINT, wire.AUDIO, log_file.SEGMENT)
+    unplaced = sum(len(o.payload) + wire.OVERHEAD for o in orphans if o.kind in known)
+    damaged = decoder.skipped + sum(senseless) + unplaced
+    return list(segments.values()), damaged, decoder.breaks + len(senseless) + bool(unplaced)

@@ -1,0 +1,166 @@
+"""One session of a board, as a log holds it."""
+
+import json
+from array import array
+from dataclasses import dataclass, field
+from datetime import datetime
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from eupnea.fixed.adc import Scale, roles_in
+from eupnea.formats.log import file as log_file
+from eupnea.formats.log.file import Mark
+from eupnea.formats.log.frames import Block, Frame, Health, Pieces, event_rows
+from eupnea_shared import wire
+from eupnea_shared.settings import METHODS, Settings
+from eupnea_shared.units import TICK_MASK
+
+_LARGEST_SCALE = 1e100  # Beyond this a log is read in counts, since its units would overflow.
+
+# Columns of `Segment.blocks`.
+TICK, TICKS, FIRST_EVENT, EVENTS, FINGERPRINT = range(5)
+
+
+@dataclass(frozen=True, eq=False)
+class Description:
+    """What the board said of itself, and what the host added. `facts` has all of it."""
+
+    facts: dict[str, Any]
+    settings: Settings
+    scales: dict[str, Scale]
+    first_tick: int
+    start: datetime | None  # Of a replayed recording.
+
+    @classmethod
+    def parse(cls, text: bytes) -> "Description | None":
+        """None unless every field that is used has the right type."""
+        try:
+            facts = json.loads(text)
+            given = facts["settings"]
+            known = [row[0] for row in METHODS]
+            settings = Settings(
+                int(given["channels"]) & 31,
+                [name for name in given["methods"] if name in known],
+                {m: {k: int(v) for k, v in p.items()} for m, p in given["parameters"].items()},
+                int(given["inverted"]) & 31,
+            )
+            scales = dict.fromkeys(roles_in(settings.channels), Scale())
+            for role, (step, offset, unit) in facts.get("scales", {}).items():
+                if role in scales and step and abs(step) + abs(offset) < _LARGEST_SCALE:
+                    scales[role] = Scale(float(step), float(offset), str(unit))
+            start = datetime.fromisoformat(facts["start"]) if facts.get("start") else None
+            return cls(facts, settings, scales, int(facts["first_tick"]) & TICK_MASK, start)
+        except (ValueError, TypeError, KeyError, AttributeError, OverflowError, RecursionError):
+            return None
+
+    def relative(self, tick: int) -> int:
+        """From the board's number for a tick, which wraps, to its place in the session."""
+        return (tick - self.first_tick) & TICK_MASK
+
+    def on_board(self, ticks: int) -> int:
+        """The other way round."""
+        return (self.first_tick + ticks) & TICK_MASK
+
+    def text(self, name: str) -> str:
+        return str(self.facts.get(name) or "")
+
+    @property
+    def runtime(self) -> str:
+        """Such as `MicroPython 1.25.0`."""
+        name = self.text("runtime")
+        name = {"micropython": "MicroPython", "cpython": "CPython"}.get(name, name)
+        return f"{name} {self.text('version')}"
+
+
+@dataclass(eq=False)
+class Segment:
+    """Filled by `add`. Its ticks count from the session's first, and `offset` places that one."""
+
+    session: int
+    description: Description
+    offset: int = 0
+    checkpoints: dict[int, bytes] = field(default_factory=dict)
+    health: list[Health] = field(default_factory=list)
+    marks: list[Mark] = field(default_factory=list)
+    notes: list[tuple[int, str]] = field(default_factory=list)
+    end: tuple[int, int] | None = None  # Tick and event count, if the board finished.
+    next_number: int = -1  # Of the frame after the last one here.
+    has_audio: bool = False
+    ticks: int = 0  # Up to the last sample, gaps included.
+
+    def __post_init__(self) -> None:
+        self._blocks = array("i")
+        self._samples, self._events = bytearray(), bytearray()
+        self._pieces = {wire.CHECKPOINT: Pieces(), wire.TEXT: Pieces()}
+
+    def relative(self, tick: int) -> int:
+        return self.description.relative(tick)
+
+    def add(self, frame: Frame) -> bool:
+        """False for a frame that makes no sense. Unknown types and repeats are passed over."""
+        kind, payload = frame.kind, frame.payload
+        if kind < wire.STATUS:
+            if self.next_number >= 0 and (frame.number - self.next_number) & TICK_MASK > 1 << 29:
+                return True
+            self.next_number = (frame.number + 1) & TICK_MASK
+        if kind == wire.DATA:
+            return self._add_block(Block.parse(payload))
+        if kind in self._pieces and (whole := self._pieces[kind].add(frame)):
+            if kind == wire.CHECKPOINT:
+                self.checkpoints[self.relative(whole[0])] = whole[1]
+            else:
+                text = whole[1].decode(errors="replace").strip()
+                self.notes.append((self.relative(whole[0]), f"error on the board: {text}"))
+        elif kind == wire.AUDIO:
+            self.has_audio = True
+        elif kind == wire.HEALTH and (health := Health.parse(payload)):
+            self.health.append(health._replace(tick=self.relative(health.tick)))
+        elif kind == wire.END and len(payload) >= 6:
+            tick, count = (int.from_bytes(part, "little") for part in (payload[:4], payload[4:6]))
+            self.end = self.relative(tick), count
+        elif kind == log_file.CLOCK and (mark := Mark.parse(payload)):
+            self.marks.append(mark._replace(tick=self.relative(mark.tick)))
+        elif kind == log_file.NOTE:
+            self.notes.append((self.relative(frame.number), payload.decode(errors="replace")))
+        return True
+
+    def _add_block(self, block: Block | None) -> bool:
+        if block is None or (tick := self.relative(block.tick)) < self.ticks:
+            return False
+        events = len(block.event_bytes) // wire.EVENT_BYTES
+        self._blocks.extend((tick, block.ticks, block.first_event, events, block.fingerprint))
+        self._samples += block.sample_bytes
+        self._events += block.event_bytes
+        self.ticks = tick + block.ticks
+        return True
+
+    @cached_property
+    def blocks(self) -> NDArray[np.int64]:
+        """A row for each DATA frame."""
+        return np.array(self._blocks, np.int64).reshape(-1, 5)
+
+    @property
+    def samples(self) -> NDArray[np.int16]:
+        """The rows received, end to end."""
+        return np.frombuffer(self._samples, "<i2").reshape(-1, 4)
+
+    @cached_property
+    def events(self) -> NDArray[np.int64]:
+        """Kind, start, length and value, in the order emitted."""
+        rows = event_rows(self._events)
+        rows[:, 1] = (rows[:, 1] - self.description.first_tick) & TICK_MASK
+        return rows
+
+    @cached_property
+    def stretches(self) -> list[tuple[int, int]]:
+        """The first tick, and the one after the last, of each unbroken run of samples."""
+        starts = self.blocks[self.blocks[:, TICKS] > 0, TICK]
+        ends = starts + self.blocks[self.blocks[:, TICKS] > 0, TICKS]
+        breaks = np.flatnonzero(starts[1:] != ends[:-1])
+        if not len(starts):
+            return []
+        firsts, lasts = starts[np.r_[0, breaks + 1]], ends[np.r_[breaks, -1]]
+        return list(zip(firsts.tolist(), lasts.tolist(), strict=True))

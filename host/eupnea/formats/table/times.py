@@ -1,0 +1,185 @@
+"""Finds a table's column of times, and turns what it holds into seconds that only rise."""
+
+import re
+from dataclasses import dataclass
+from datetime import datetime
+from pathlib import Path
+
+import numpy as np
+
+from eupnea.errors import InputError, warn
+from eupnea.formats.roles import is_counter, is_time, role_of, seconds_in, words
+from eupnea.formats.source import settle_rate
+from eupnea.formats.table import cells
+from eupnea.formats.table.even_clock import Clock, Ints, fit_clock, usual_step
+from eupnea.formats.table.layout import Column, Layout
+from eupnea.formats.table.rows import Rows
+from eupnea.formats.text_file import chunks
+from eupnea.recording import Floats
+
+_HEAD_ROWS = 5000
+_SLOWEST_STEP_S = 2  # No breathing is sampled more slowly, so a longer bare step is not seconds.
+_TICK_PERIODS = (1 << 30, 1 << 32)  # Where MicroPython's and Arduino's counters wrap.
+_HOUR_S = 3600
+_MOST_STRAYS = 0.05  # Of the rows.
+
+
+@dataclass(frozen=True)
+class TimeColumn:
+    index: int
+    counts_rows: bool = False  # Sample numbers, which show missing rows but give no rate.
+
+
+def climbing_columns(name: str, layout: Layout, head: str) -> dict[int, bool]:
+    """Those of the first two columns that have no known name and climb evenly, as times do; and
+    for each, whether it counts rows."""
+    found = {}
+    text = "\n".join(head.split("\n")[: layout.first_line + _HEAD_ROWS][:-1]) + "\n"
+    for n, column in enumerate(layout.columns[:2] if len(layout.columns) > 1 else ()):
+        counts = is_counter(column.label) or {"sample", "samples"} & set(words(column.label))
+        named = is_time(column.label) or role_of(column.label)[0]
+        if column.holds == "number" and (counts or not named):
+            (values,) = Rows(name, layout, [n], timed=True).read([text])
+            steps = np.diff(values[np.isfinite(values)])
+            if _climbs_evenly(steps):
+                found[n] = bool(counts or np.median(steps) == 1)
+    return found
+
+
+def _climbs_evenly(steps: Floats) -> bool:
+    rises = np.flatnonzero(steps > 0)
+    if len(rises) < max(2, min(4, len(steps))) or (steps < 0).sum() > len(rises) // 100:
+        return False
+    return all(
+        np.mean(np.abs(spacing - np.median(spacing)) <= share * np.median(spacing) + slack) > 0.8
+        for spacing, share, slack in ((steps[rises], 1, 0), (np.diff(rises), 0.1, 1))
+    )
+
+
+def find_time(layout: Layout, climbing: dict[int, bool], fs: float | None) -> TimeColumn | None:
+    columns = list(enumerate(layout.columns))
+    if len(columns) < 2:
+        return None
+    named = [n for n, c in columns if c.holds == "number" and is_time(c.label)]
+    clocks = [n for n, c in columns if c.holds == "clock"]
+    unnamed = [n for n, counts_rows in climbing.items() if not counts_rows]
+    # Without a rate, times that cannot be read are the fault to report.
+    unreadable = [n for n, c in columns if c.holds == "text" and is_time(c.label) and not fs]
+    if timed := named + clocks + unnamed + unreadable:
+        return TimeColumn(timed[0])
+    return TimeColumn(next(iter(climbing)), counts_rows=True) if climbing else None
+
+
+def start_of(layout: Layout, time: TimeColumn, head: str) -> tuple[datetime | None, float | None]:
+    """The first row's clock time, or else its time in seconds, as far as either is known."""
+    column = layout.columns[time.index]
+    row = cells.split([*head.split("\n"), ""][layout.first_line], layout.delimiter)
+    cell = row[time.index] if time.index < len(row) else ""
+    if column.holds == "clock":
+        return cells.start_at(cell), None
+    value = cells.number(cell, column.mark)
+    if value is None or not np.isfinite(value):
+        return None, None
+    stated, epoch = seconds_in(column.label, column.unit), cells.unix_unit(value)
+    if epoch and stated in (None, epoch):
+        return cells.unix_time(value * epoch), None
+    return None, None if stated is None else value * stated
+
+
+def clock_of(
+    path: Path, rows: Rows, time: TimeColumn, times: Floats, kept: slice, fs: float | None
+) -> Clock:
+    """The clock of the `kept` rows. Those with no time lie evenly between their neighbours."""
+    name, column = str(path), rows.layout.columns[time.index]
+    known = np.flatnonzero(np.isfinite(times))
+    if 0 < len(strays := _strays(times[known])) <= max(2, _MOST_STRAYS * len(known)):
+        line, text = rows.line_of(chunks(path), int(known[strays[0]]))
+        warn(
+            f"{name} has {len(strays)} time(s) out of order, first at line {line} "
+            f"({text.strip()[:60]!r}); those rows are placed between their neighbours"
+        )
+        known = np.delete(known, strays)
+    if len(known) < 2:
+        raise InputError(f"{name} has too few times to give a rate; set it with --fs HZ")
+    first = float(times[known[0]])
+    elapsed = _unwrapped(name, times[known] - first, column, first)
+    if len(back := np.flatnonzero(elapsed[1:] < elapsed[:-1])):
+        line, text = rows.line_of(chunks(path), int(known[back[0] + 1]))
+        raise InputError(
+            f"{name} goes back in time at line {line} ({text.strip()[:60]!r}); "
+            "split or sort it, or take its rows as evenly spaced with --fs HZ"
+        )
+    if not elapsed[-1] > 0:
+        raise InputError(f"{name} has times that do not advance; set the rate with --fs HZ")
+    if len(known) < kept.stop - kept.start:
+        every, step = np.arange(kept.start, kept.stop), np.median(np.diff(elapsed) / np.diff(known))
+        elapsed = np.interp(every, known, elapsed) + step * (every - every.clip(*known[[0, -1]]))
+        elapsed -= elapsed[0]
+    if fs and time.counts_rows:
+        elapsed /= fs * (np.median(np.diff(elapsed)) or usual_step(elapsed))
+    elif column.holds == "clock":
+        text = rows.line_of(chunks(path), int(known[0]))[1]
+        cell = cells.split(text, rows.layout.delimiter)[time.index].strip()
+        elapsed *= _clock_unit_s(name, cell, elapsed, fs)
+    else:
+        elapsed *= _unit_s(name, column, first, elapsed, fs)
+    clock = fit_clock(name, elapsed)
+    settle_rate(name, clock.fs, fs)
+    return clock
+
+
+def _strays(times: Floats) -> Ints:
+    """Single rows whose time is not between those of their neighbours."""
+    before, own, after = times[:-2], times[1:-1], times[2:]
+    return np.flatnonzero((before <= after) & ((own < before) | (own > after))) + 1
+
+
+def _unwrapped(name: str, elapsed: Floats, column: Column, first: float) -> Floats:
+    """Carries on past midnight, the end of summer time, and a counter that overflows."""
+    falls = np.flatnonzero(elapsed[1:] < elapsed[:-1])
+    periods = (cells.DAY_S, cells.DAY_S // 2, _HOUR_S) if column.holds == "clock" else _TICK_PERIODS
+    carried = np.zeros(len(elapsed) if len(falls) else 0)
+    for row in falls[:1000].tolist():
+        fall = elapsed[row] - elapsed[row + 1]
+        for period in periods:
+            slack = period / 2 - 120 if period == cells.DAY_S else period / 60
+            fits = period != cells.DAY_S or first + elapsed[row] < period
+            if 0 <= period - fall < slack and fits:
+                carried[row + 1] = period
+                if period == _HOUR_S and first + elapsed[row] > _HOUR_S:
+                    warn(f"{name} sets its clock back an hour, as when summer time ends; undone")
+    return elapsed + np.cumsum(carried) if len(falls) else elapsed
+
+
+def _clock_unit_s(name: str, cell: str, elapsed: Floats, fs: float | None) -> float:
+    """A bare 23:15 was read as minutes and seconds, and may be hours and minutes."""
+    rate = 1 / usual_step(elapsed)
+    if not re.fullmatch(r"([01]?\d|2[0-3]):\d\d", cell) or rate < 59:
+        return 1.0
+    if not fs:
+        raise InputError(
+            f"{name} has times such as {cell}, which give {rate:.4g} Hz as minutes and seconds, "
+            f"or {rate / 60:.4g} Hz as hours and minutes; choose with --fs HZ"
+        )
+    return 60.0 if fs < rate / 8 else 1.0
+
+
+def _unit_s(name: str, column: Column, first: float, elapsed: Floats, fs: float | None) -> float:
+    if stated := seconds_in(column.label, column.unit):
+        return stated
+    step = usual_step(elapsed)
+    if (epoch := cells.unix_unit(first)) and step * epoch < _SLOWEST_STEP_S:
+        return epoch
+    if cells.could_be_serial_day(first) and step < _SLOWEST_STEP_S / cells.DAY_S:
+        return cells.DAY_S
+    if step < 0.99 and (is_time(column.label) or not fs):
+        return 1.0
+    units = {"seconds": 1.0, "milliseconds": 1e-3, "microseconds": 1e-6, "nanoseconds": 1e-9}
+    if fs:
+        return next((u for u in units.values() if abs(step * u * fs - 1) < 0.1), 1 / (fs * step))
+    word, unit = next((p for p in units.items() if step * p[1] < _SLOWEST_STEP_S), ("seconds", 1.0))
+    warn(
+        f"{name} gives no unit for its times, which are taken as {word}: "
+        f"{1 / (step * unit):.4g} Hz; if that is wrong, set the rate with --fs HZ"
+    )
+    return unit

@@ -1,0 +1,114 @@
+"""One `detect` over both engines."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import replace
+from typing import Any, Literal, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from eupnea.errors import InputError, warn
+from eupnea.events import Events
+from eupnea.fixed import adc
+from eupnea.fixed.engine import run_pipeline
+from eupnea.methods import decoding, parameters
+from eupnea.methods.table import Method, method_named
+from eupnea.recording import ROLES, Recording, Signal, Sound
+from eupnea_shared.settings import Settings
+
+Engine: TypeAlias = Literal["reference", "fixed"]
+
+_SLOWEST_GOOD_HZ = 4
+
+
+def detect(
+    method: str,
+    data: Recording | Mapping[str, ArrayLike] | ArrayLike,
+    fs: float | None = None,
+    *,
+    engine: Engine = "reference",
+    invert: Collection[str] = (),
+    preset: str | None = None,
+    params: Mapping[str, float] | None = None,
+) -> Events:
+    """Run a method on a Recording, on arrays by role, or on one array; arrays need `fs`.
+
+    `invert` names the roles whose inspiration reads the other way. `params` overrides the
+    method's parameters by name, after `preset`.
+    """
+    chosen = method_named(method)
+    recording = data if isinstance(data, Recording) else _from_arrays(chosen, data, fs)
+    recording = _inputs_of(chosen, recording)
+    values = parameters.with_preset(chosen, preset, params or {})
+    check_roles(invert)
+    if engine == "reference":
+        found = chosen.reference.detect(
+            flipped(recording, invert), parameters.for_reference(chosen, values)
+        )
+    elif engine == "fixed":
+        ticks = adc.digitize(flipped(recording, invert), recording.roles)
+        overrides = {method: parameters.for_fixed(chosen, values)}
+        settings = Settings(adc.channel_bits(recording.roles), [method], overrides)
+        rows = run_pipeline(ticks.samples, settings).events[:, 1:]
+        for notice in decoding.notices(rows):
+            warn(notice)
+        found = decoding.decode(rows, chosen, ticks.scales)
+    else:
+        raise InputError(f"there is no engine {engine!r}; choose reference or fixed")
+    return chosen.complete(found)
+
+
+def check_roles(roles: Collection[str]) -> None:
+    for role in roles:
+        if role not in ROLES:
+            raise InputError(f"there is no role {role!r}; choose from {', '.join(ROLES)}")
+
+
+def flipped(recording: Recording, roles: Collection[str]) -> Recording:
+    signals = {
+        role: replace(signal, values=-signal.values) if role in roles else signal
+        for role, signal in recording.signals.items()
+    }
+    return replace(recording, signals=signals)
+
+
+def _inputs_of(method: Method, recording: Recording) -> Recording:
+    roles = method.choose(recording.roles)
+    if not roles:
+        wanted = " or ".join(" and ".join(roles) for roles in method.needs)
+        missing = next(role for role in method.needs[0] if role not in recording.roles)
+        raise InputError(
+            f"{method.name} needs {wanted}, and {recording.name or 'the recording'} has "
+            f"{', '.join(recording.roles) or 'no such channel'}; "
+            f"choose a channel with --signal {missing}=NAME"
+        )
+    signals = {role: signal for role, signal in recording.signals.items() if role in roles}
+    slowest = min((signal.fs for signal in signals.values()), default=np.inf)
+    if slowest < _SLOWEST_GOOD_HZ:
+        warn(
+            f"{recording.name or 'the signal'} is sampled at {slowest:g} Hz: amplitudes can be "
+            "scored, but breath timing and the phase between belts are not reliable"
+        )
+    return replace(recording, signals=signals, sound=recording.sound if "sound" in roles else None)
+
+
+def _from_arrays(method: Method, data: Any, fs: float | None) -> Recording:
+    if fs is None or not 0 < fs < np.inf:
+        raise InputError(f"arrays need their sampling rate: pass fs in Hz, not {fs!r}")
+    arrays = data if isinstance(data, Mapping) else {method.needs[0][0]: data}
+    check_roles(arrays)
+    signals, sound = {}, None
+    for role, array in arrays.items():
+        try:
+            values = np.asarray(array, dtype=float)
+        except (TypeError, ValueError):
+            raise InputError(f"the {role} array must hold numbers") from None
+        if values.ndim != 1:
+            raise InputError(f"the {role} array must have one dimension, not shape {values.shape}")
+        values = np.where(np.isfinite(values), values, np.nan)
+        if role == "sound":
+            is_pcm16 = getattr(array, "dtype", None) == np.int16
+            sound = Sound.of(values / 32768 if is_pcm16 else values, fs)
+        else:
+            signals[role] = Signal(values, fs)
+    return Recording(signals, sound)

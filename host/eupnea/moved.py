@@ -1,0 +1,63 @@
+"""Keeps every released module importable under the name that it had."""
+
+import sys
+from importlib import import_module
+from importlib.machinery import ModuleSpec
+from types import ModuleType
+
+MOVED = {
+    "eupnea.board.checkup": "eupnea.board.recording.checkup",
+    "eupnea.board.compiler": "eupnea.board.flashing.compiler",
+    "eupnea.board.connection": "eupnea.board.link.connection",
+    "eupnea.board.flash": "eupnea.board.flashing.flash",
+    "eupnea.board.ports": "eupnea.board.link.ports",
+    "eupnea.board.profile": "eupnea.board.flashing.profile",
+    "eupnea.board.recorder": "eupnea.board.recording.recorder",
+    "eupnea.board.redial": "eupnea.board.link.redial",
+    "eupnea.board.repl": "eupnea.board.link.repl",
+    "eupnea.board.replay": "eupnea.board.recording.replay",
+    "eupnea.board.stream": "eupnea.board.recording.stream",
+    "eupnea.board.timekeeper": "eupnea.board.recording.timekeeper",
+    "eupnea.board.uf2": "eupnea.board.flashing.uf2",
+    "eupnea.board.watcher": "eupnea.board.recording.watcher",
+    "eupnea.comparison": "eupnea.analysis.comparison",
+    "eupnea.deafness": "eupnea.reference.microphone_faults",
+    "eupnea.detection": "eupnea.methods.detection",
+    "eupnea.effort_analysis": "eupnea.analysis.effort",
+    "eupnea.effort_analysis.threshold": "eupnea.analysis.effort.threshold",
+    "eupnea.effort_analysis.transitions": "eupnea.analysis.effort.transitions",
+    "eupnea.effort_analysis.validation": "eupnea.analysis.effort.validation",
+    "eupnea.envelope": "eupnea.resampling",
+    "eupnea.evaluation": "eupnea.analysis.evaluation",
+    "eupnea.fixed.decoding": "eupnea.methods.decoding",
+    "eupnea.formats.cells": "eupnea.formats.table.cells",
+    "eupnea.formats.edf_header": "eupnea.formats.edf.header",
+    "eupnea.formats.edf_writer": "eupnea.formats.edf.writer",
+    "eupnea.formats.even_clock": "eupnea.formats.table.even_clock",
+    "eupnea.formats.label_table": "eupnea.formats.labels.table",
+    "eupnea.formats.log_clock": "eupnea.formats.log.clock",
+    "eupnea.formats.log_file": "eupnea.formats.log.file",
+    "eupnea.formats.log_segment": "eupnea.formats.log.segment",
+    "eupnea.formats.table_header": "eupnea.formats.table.header",
+    "eupnea.formats.table_layout": "eupnea.formats.table.layout",
+    "eupnea.formats.table_rows": "eupnea.formats.table.rows",
+    "eupnea.formats.table_times": "eupnea.formats.table.times",
+    "eupnea.formats.ucddb": "eupnea.formats.labels.ucddb",
+    "eupnea.frames": "eupnea.formats.log.frames",
+    "eupnea.night": "eupnea.analysis.night",
+    "eupnea.parameters": "eupnea.methods.parameters",
+    "eupnea.reference.ranges": "eupnea.ranges",
+}
+
+
+class OldNames:
+    """An import hook. An old name gives the very module that its new name does."""
+
+    def find_spec(self, name: str, path: object = None, target: object = None) -> ModuleSpec | None:
+        return ModuleSpec(name, self) if name in MOVED else None  # type: ignore[arg-type]
+
+    def create_module(self, spec: ModuleSpec) -> None:
+        return None
+
+    def exec_module(self, module: ModuleType) -> None:
+        sys.modules[module.__name__] = import_module(MOVED[module.__name__])

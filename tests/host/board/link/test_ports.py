@@ -1,0 +1,91 @@
+import errno
+import os
+import socket
+import termios
+from types import SimpleNamespace
+
+import pytest
+import serial
+
+from eupnea import InputError
+from eupnea.board.link import ports
+from eupnea.board.link.redial import Redial
+from eupnea.board.virtual import VirtualBoard
+
+
+@pytest.fixture
+def plugged(monkeypatch):
+    found = [SimpleNamespace(device="/dev/ttyS0", vid=None, serial_number=None)]
+    monkeypatch.setattr(ports.list_ports, "comports", lambda: found)
+    return found
+
+
+def pico(device, serial_number="e66"):
+    return SimpleNamespace(device=device, vid=0x2E8A, serial_number=serial_number)
+
+
+def test_the_only_board_is_chosen_and_none_or_several_are_explained(plugged):
+    with pytest.raises(InputError, match=r"no board.*cable"):
+        ports.choose(None)
+    plugged.append(pico("/dev/ttyACM0"))
+    assert ports.choose(None) == "/dev/ttyACM0"
+    plugged.append(pico("/dev/ttyACM1"))
+    with pytest.raises(InputError, match=r"ttyACM0, /dev/ttyACM1.*--port"):
+        ports.choose(None)
+
+
+def test_no_permission_names_the_group(monkeypatch):
+    def denied(*_, **__):
+        raise serial.SerialException(errno.EACCES, "could not open port")
+
+    monkeypatch.setattr(serial, "serial_for_url", denied)
+    with pytest.raises(InputError, match=r"no permission.*dialout"):
+        ports.open_port("/dev/ttyACM0")
+
+
+def test_missing_port_is_named(plugged, tmp_path):
+    with pytest.raises(InputError, match="there is no port"):
+        ports.open_port(str(tmp_path / "ttyACM9"))
+
+
+def test_port_that_another_program_holds_is_refused():
+    ends = os.openpty()
+    with ports.open_port(os.ttyname(ends[1])), pytest.raises(InputError, match="in use"):
+        ports.open_port(os.ttyname(ends[1]))
+    for end in ends:
+        os.close(end)
+
+
+@pytest.mark.parametrize("name", ["doctor", "flash"])
+def test_silent_port_is_said_to_lack_micropython(command, monkeypatch, name):
+    monkeypatch.setattr("eupnea.board.link.connection._BOOT_S", 0.2)
+    monkeypatch.setattr("eupnea.board.flashing.flash._SILENCE_S", 0.2)
+    with socket.create_server(("127.0.0.1", 0)) as silent:
+        status, _, said = command(name, "--port", f"socket://127.0.0.1:{silent.getsockname()[1]}")
+    assert status == 2
+    assert "answers as MicroPython" in said
+
+
+def test_board_is_found_again_under_another_name_once_it_lets_itself_be_opened(plugged, tmp_path):
+    old = str(tmp_path / "ttyACM0")
+    plugged.append(pico(old))
+    redial = Redial(old, "virtual")
+    with VirtualBoard() as board, VirtualBoard(id="another") as other:
+        plugged[1:] = [pico(other.port), pico(str(tmp_path / "not ready yet"))]
+        assert redial.attempt() is None
+        plugged[2] = pico(board.port)
+        link, _, description = redial.attempt()
+        redial.close()
+    assert (link.port.port, description.text("id")) == (board.port, "virtual")
+
+
+def test_device_that_vanishes_while_it_is_listed_or_opened_is_only_absent(monkeypatch, tmp_path):
+    def vanish(error):
+        def raising(*_, **__):
+            raise error
+
+        return raising
+
+    monkeypatch.setattr(ports.list_ports, "comports", vanish(TypeError()))
+    monkeypatch.setattr(serial, "serial_for_url", vanish(termios.error(5, "Input/output error")))
+    assert Redial(str(tmp_path / "ttyACM0"), "e66").attempt() is None

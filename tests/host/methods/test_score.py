@@ -1,0 +1,301 @@
+"""The same behaviour is asked of both engines."""
+
+from dataclasses import asdict, replace
+
+import numpy as np
+import pytest
+
+from eupnea import formats
+from eupnea.analysis.comparison import compare_as
+from eupnea.analysis.night import summarize
+from eupnea.errors import InputError, InputWarning
+from eupnea.events import APNEAS, RESPIRATORY_EVENTS, join_touching
+from eupnea.methods import METHODS
+from eupnea.methods.detection import detect
+from eupnea.recording import Sound
+from eupnea.reference import score as reference
+from eupnea.reference.quality import Fault
+from eupnea.simulation import simulate
+from eupnea_shared.score import PARAMETERS
+from tests.torso import FS, Torso
+from tools.accuracy.score import typed_right
+from tools.accuracy.sine_nights import sine_night
+
+
+@pytest.fixture(params=["reference", "fixed"])
+def engine(request):
+    return request.param
+
+
+def assert_events(found, *expected, within_s=2.0):
+    """`expected` is the kind, onset and end of every apnea and hypopnea."""
+    found = found.of_kind(*RESPIRATORY_EVENTS)
+    assert list(found.kind) == [kind for kind, _, _ in expected]
+    assert found.onset == pytest.approx([onset for _, onset, _ in expected], abs=within_s)
+    assert found.end == pytest.approx([end for _, _, end in expected], abs=within_s)
+
+
+def assert_bad(found, start, stop, within_s=10):
+    bad = join_touching(found, "bad_signal").of_kind("bad_signal")
+    assert bad.onset[0] == pytest.approx(start, abs=within_s)
+    assert bad.duration.sum() == pytest.approx(stop - start, abs=2 * within_s)
+
+
+def one_of_each(**options):
+    torso = Torso(500, **options).obstruct(100, 120).pause(200, 220)
+    return torso.pause(300, 312).obstruct(312, 324).scale(400, 424, 0.45)
+
+
+EACH = (
+    ("obstructive_apnea", 100, 120),
+    ("central_apnea", 200, 220),
+    ("mixed_apnea", 300, 324),
+    ("hypopnea", 400, 424),
+)
+
+
+@pytest.mark.parametrize("noise", [0, 0.03])
+def test_each_kind_has_its_onset_length_and_depth(engine, noise):
+    found = one_of_each(noise=noise).score(engine)
+    assert_events(found, *EACH)
+    assert (found.measures["depth"][:3] > 0.9).all()
+    assert found.measures["depth"][3] == pytest.approx(0.55, abs=0.05)
+
+
+def test_a_pause_counts_from_ten_seconds(engine):
+    found = Torso().pause(100, 108).pause(200, 212).score(engine)
+    assert_events(found, ("central_apnea", 200, 212))
+
+
+def test_paradox_that_cancels_only_in_part_is_an_obstructive_apnea(engine):
+    found = Torso().scale(200, 220, -0.55, 0.9).score(engine)
+    assert_events(found, ("obstructive_apnea", 200, 220))
+
+
+def test_long_apneas_between_a_few_breaths_do_not_sink_the_baseline(engine):
+    torso, starts = Torso(700), range(100, 600, 96)
+    for start in starts:
+        torso.obstruct(start, start + 80, effort=0.3)
+    assert_events(torso.score(engine), *(("obstructive_apnea", at, at + 80) for at in starts))
+
+
+def test_one_belt_gives_an_apnea_of_unknown_type(engine):
+    thorax = Torso().pause(200, 220).arrays()["thorax"]
+    assert_events(detect("score", thorax, FS, engine=engine), ("apnea", 200, 220))
+
+
+def test_airflow_alone_gives_apneas_of_unknown_type(engine):
+    flow = Torso().pause(100, 120).scale(200, 224, 0.45).arrays()["thorax"]
+    found = detect("score", {"flow": flow}, FS, engine=engine)
+    assert_events(found, ("apnea", 100, 120), ("hypopnea", 200, 224))
+
+
+def test_airflow_finds_the_apnea_and_the_belts_type_it(engine):
+    belts = Torso().scale(100, 120, 0.5).pause(200, 220).arrays()
+    flow = Torso().pause(100, 120).pause(200, 220).arrays()["thorax"]
+    found = detect("score", {**belts, "flow": flow}, FS, engine=engine)
+    assert_events(found, ("obstructive_apnea", 100, 120), ("central_apnea", 200, 220))
+
+
+def test_a_displaced_cannula_is_no_apnea_while_the_belts_show_full_breaths(engine):
+    flow = Torso().pause(100, 140).arrays()["thorax"]
+    assert not len(detect("score", {**Torso().arrays(), "flow": flow}, FS, engine=engine))
+
+
+def test_zeros_in_place_of_missing_sensors_change_nothing(engine):
+    thorax = Torso().pause(200, 220).arrays()["thorax"]
+    zeros = dict.fromkeys(("abdomen", "flow", "sound"), np.zeros(len(thorax)))
+    found = detect("score", {"thorax": thorax, **zeros}, FS, engine=engine)
+    assert list(found) == list(detect("score", thorax, FS, engine=engine))
+
+
+def test_a_pause_after_a_sigh_is_scored_only_on_request(engine):
+    torso = Torso().scale(196, 200, 2.5).pause(200, 214)
+    assert_events(torso.score(engine))
+    asked = torso.score(engine, params={"skip_after_sigh": 0})
+    assert_events(asked, ("central_apnea", 200, 214))
+
+
+def test_recovery_breaths_are_not_taken_for_sighs(engine):
+    torso = Torso().pause(200, 216).scale(216, 228, 2).pause(228, 244)
+    assert_events(torso.score(engine), ("central_apnea", 200, 216), ("central_apnea", 228, 244))
+
+
+def test_an_apnea_that_ends_in_a_movement_is_kept(engine):
+    found = Torso().obstruct(200, 224).shake(224, 230).score(engine)
+    assert_events(found, ("obstructive_apnea", 200, 224), within_s=3)
+    assert (found.onset[1:] >= found.end[:-1] - 1e-9).all()
+
+
+def test_the_infant_preset_follows_breaths_as_fast_as_a_heart(engine):
+    found = Torso(rate_bpm=60).pause(200, 215).score(engine, preset="infant")
+    assert_events(found, ("central_apnea", 200, 215))
+
+
+# Signals that go wrong
+
+
+@pytest.mark.parametrize("noise", [0, 1])
+def test_flat_or_pure_noise_is_bad_signal_and_has_no_index(engine, noise):
+    found = Torso(noise=noise).pause(0, 400).score(engine)
+    assert_events(found)
+    assert_bad(found, 0, 400, within_s=1)
+    assert summarize(found, 400).rei is None
+
+
+@pytest.mark.parametrize("stop", [200, 260, 400])
+def test_belts_that_come_off_leave_no_apnea(engine, stop):
+    found = Torso().pause(100, stop).score(engine)
+    assert_events(found)
+    assert_bad(found, 100, stop)
+
+
+def test_belts_pulled_off_for_under_a_minute_leave_no_apnea(engine):
+    found = Torso().pause(200, 250).shake(196, 200).score(engine)
+    assert_events(found)
+    assert_bad(found, 196, 250)
+
+
+@pytest.mark.parametrize("stop", [160, 400])
+def test_one_belt_that_comes_off_is_no_hypopnea_and_scoring_goes_on(engine, stop):
+    found = Torso().scale(100, stop, 0, 1).pause(320, 340).score(engine)
+    assert_events(found, ("central_apnea" if stop < 320 else "apnea", 320, 340))
+    assert not len(found.of_kind("bad_signal"))
+
+
+@pytest.mark.parametrize("seconds", [0, 0.04, 4, 5])
+def test_a_few_seconds_give_nothing(engine, seconds):
+    assert not len(Torso(seconds).score(engine))
+
+
+def test_a_gap_is_bad_signal_and_the_rest_keeps_its_clock(engine):
+    found = Torso().replace(100, 180, np.nan).pause(300, 320).score(engine)
+    assert_events(found, ("central_apnea", 300, 320))
+    assert_bad(found, 100, 180, within_s=0.5)
+    assert set(found.of_kind("bad_signal").measures["fault"]) == {Fault.GAP}
+
+
+@pytest.mark.parametrize("shaken", [False, True])
+def test_a_drop_to_a_fifth_is_no_apnea_and_scoring_is_back_in_30_s(engine, shaken):
+    torso = Torso(noise=0.002).scale(200, 400, 0.2).obstruct(240, 260)
+    found = (torso.shake(196, 200) if shaken else torso).score(engine)
+    assert_events(found, ("obstructive_apnea", 240, 260))
+
+
+def test_a_baseline_step_is_no_event_and_scoring_is_back_in_30_s(engine):
+    torso = Torso().pause(232, 252)
+    torso.belts[:, torso.during(200)] += [[8], [-5]]
+    assert_events(torso.score(engine), ("central_apnea", 232, 252))
+
+
+def test_ten_counts_on_a_large_offset_score_as_at_full_scale(engine):
+    counts = {role: np.round(20_000 + 5 * belt) for role, belt in one_of_each().arrays().items()}
+    assert_events(detect("score", counts, FS, engine=engine), *EACH)
+
+
+@pytest.mark.parametrize(
+    ("gains", "notice"),
+    [((1, -1), "backwards"), ((-1, 1), "backwards"), ((10, 1), "gains"), ((1, 10), "gains")],
+)
+def test_a_reversed_belt_or_unequal_gains_are_corrected_with_a_notice(engine, gains, notice):
+    belts = one_of_each().scale(0, 500, *gains).arrays()
+    counts = {role: np.round(1000 * belt) for role, belt in belts.items()}
+    with pytest.warns(InputWarning, match=notice):
+        assert_events(detect("score", counts, FS, engine=engine), *EACH)
+
+
+def test_belts_that_read_downward_score_the_same(engine):
+    torso = one_of_each().scale(0, 500, -1)
+    assert_events(torso.score(engine), *EACH)
+    assert_events(torso.score(engine, invert=("thorax", "abdomen")), *EACH)
+
+
+def test_heartbeat_ripple_is_not_effort(engine):
+    torso = Torso().pause(200, 230)
+    torso.belts += 0.15 * np.sin(2 * np.pi * 1.2 * torso.times)
+    assert_events(torso.score(engine), ("central_apnea", 200, 230))
+
+
+def test_movement_is_flagged_and_makes_no_event(engine):
+    found = Torso().shake(200, 215).score(engine)
+    assert_events(found)
+    assert_bad(found, 200, 215, within_s=4)
+
+
+def test_clipping_is_flagged_and_makes_no_event(engine):
+    torso = Torso(noise=0).scale(150, 250, 5)
+    torso.belts = np.clip(torso.belts, -1.5, 1.5)
+    found = torso.score(engine)
+    assert_events(found)
+    assert Fault.CLIPPED in found.measures["fault"]
+
+
+# Sound
+
+
+def with_sound(torso, loudness):
+    """Noise that swells with `loudness`, over a quiet room."""
+    envelope = np.repeat(loudness, 2000 // FS)
+    audio = (0.001 + 0.05 * envelope) * torso.rng.standard_normal(len(envelope))
+    return replace(torso.recording(), sound=Sound.of(audio, 2000))
+
+
+def test_silence_turns_a_deep_hypopnea_into_an_apnea(engine):
+    torso = Torso(260).scale(200, 224, 0.2)
+    assert_events(torso.score(engine), ("hypopnea", 200, 224), within_s=3)
+    night = with_sound(torso, np.maximum(torso.breath, 0) * ~torso.during(200, 224))
+    assert_events(
+        detect("score", night, engine=engine), ("obstructive_apnea", 200, 224), within_s=3
+    )
+
+
+def test_audible_breaths_speak_against_an_apnea(engine):
+    torso = Torso(260).pause(200, 224)
+    night = with_sound(torso, np.maximum(torso.breath, 0))
+    assert_events(detect("score", night, engine=engine), ("hypopnea", 200, 224), within_s=3)
+
+
+@pytest.mark.parametrize("trouble", ["dies", "fan", "fan starts"])
+def test_a_dead_or_drowned_microphone_changes_nothing(engine, trouble):
+    torso = Torso(320).scale(200, 224, 0.2).pause(270, 290)
+    loudness = np.maximum(torso.breath, 0)
+    loudness[torso.during(0 if trouble == "fan" else 200)] = -0.02 if trouble == "dies" else 3
+    found = detect("score", with_sound(torso, loudness), engine=engine)
+    assert list(found) == list(torso.score(engine))
+
+
+# Whole nights
+
+
+@pytest.mark.filterwarnings("ignore::eupnea.errors.InputWarning")
+@pytest.mark.parametrize(("rate", "severity"), [(10, 60), (16, 30), (22, 12), (None, None)])
+def test_simulated_nights_are_found_and_typed_and_the_engines_agree(rate, severity):
+    night = sine_night(1)
+    if rate:
+        options = {"thorax_gain": 10, "reversed_belt": "abdomen"}
+        night = simulate(3600, rate, rate_bpm=rate, events_per_hour=severity, **options)
+    both = [detect("score", night, engine=engine) for engine in ("reference", "fixed")]
+    for found in both:
+        f1, typed = typed_right(found, night.annotations)
+        assert f1 >= 0.93
+        assert typed >= 0.9
+    assert compare_as(METHODS["score"], *both).f1 >= 0.95
+
+
+def test_quiet_breathing_on_real_belts_has_no_apnea(engine, data):
+    signals = {"abdomen": str(data / "belts/quiet_abdomen.wav")}
+    quiet = formats.read(data / "belts/quiet_thorax.wav", signals, method=METHODS["score"])
+    assert not len(detect("score", quiet, engine=engine).of_kind(*APNEAS))
+
+
+def test_the_engines_have_the_same_defaults():
+    fixed = {name: row[0] / 1000 for name, row in PARAMETERS.items()}
+    assert fixed == asdict(reference.DEFAULT)
+
+
+@pytest.mark.parametrize(
+    "values", [{"apnea_fall": 0.2}, {"shortest_s": 200}, {"smoothing_s": 0}, {"standout_s": -1}]
+)
+def test_a_value_that_cannot_work_is_refused_by_name(engine, values):
+    with pytest.raises(InputError, match=next(iter(values))):
+        Torso(5).score(engine, params=values)

@@ -1,0 +1,1 @@
+"""Accuracy tables, and the scripts that choose constants."""

@@ -1,0 +1,94 @@
+"""Other people's detectors, called as their documentation suggests. They need the `bench` extra.
+
+It also stands in for the `eupnea` command, so that a scorer can judge the peers as it judges us:
+
+    python ../shared/score.py peaks --command "python -m tools.benchmarks.peers"
+"""
+
+import argparse
+import io
+import logging
+import sys
+import warnings
+from collections.abc import Callable
+from contextlib import redirect_stdout
+from importlib import import_module
+
+import numpy as np
+
+from eupnea.cli.options import parse_signals
+from eupnea.events import Events
+from eupnea.formats import read
+from eupnea.formats.event_table import EventTable
+from eupnea.methods import METHODS
+from eupnea.recording import TICK_HZ, Recording
+from eupnea.resampling import resample
+
+_FS = TICK_HZ
+_KINDS = {kind: f"{kind}_apnea" for kind in ("obstructive", "central", "mixed")}
+
+# What someone would write to get peaks from NeuroKit2 and nothing else.
+NEUROKIT_SCRIPT = """
+import sys, neurokit2, pandas
+belt = pandas.read_csv(sys.argv[1])["thorax"].to_numpy()
+_, found = neurokit2.rsp_peaks(neurokit2.rsp_clean(belt, 25), 25)
+print(*(found["RSP_Peaks"] / 25), sep="\\n")
+"""
+
+
+def neurokit(recording: Recording) -> Events:
+    belt = recording.belt
+    _, found = import_module("neurokit2").rsp_process(belt.values, round(belt.fs))
+    return Events(np.asarray(found["RSP_Peaks"]) / belt.fs, 0, "peak")
+
+
+def breathfinder(recording: Recording) -> Events:
+    belt = resample(recording.belt, _FS)  # Its smoothing is fixed in samples, for this rate.
+    with redirect_stdout(io.StringIO()):  # It prints as it goes.
+        breaths = import_module("BreathFinder").find_breaths(belt.values, _FS)
+    return Events([breath[0] for breath in breaths], [breath[1] for breath in breaths], "breath")
+
+
+def psgscoring(recording: Recording) -> Events:
+    """It needs airflow, so it gets the slope of the belt sum, band-passed from 0.05 to 0.7 Hz."""
+    from scipy.signal import butter, sosfiltfilt
+
+    thorax, abdomen = (resample(recording.signals[r], _FS).values for r in ("thorax", "abdomen"))
+    band = butter(2, (0.05, 0.7), "bandpass", fs=_FS, output="sos")
+    flow = sosfiltfilt(band, np.gradient(thorax + abdomen))
+    asleep = ["N2"] * (len(flow) // (30 * _FS) + 1)
+    scorer = import_module("psgscoring.respiratory").detect_respiratory_events
+    found = scorer(flow, thorax, abdomen, None, _FS, 1, asleep)["events"]
+    kinds = [_KINDS.get(e["type"], "hypopnea" if "hypop" in e["type"] else "apnea") for e in found]
+    return Events([e["onset_s"] for e in found], [e["duration_s"] for e in found], kinds)
+
+
+PEERS: dict[str, tuple[str, Callable[[Recording], Events]]] = {
+    "peaks": ("neurokit2", neurokit),
+    "breathfinder": ("BreathFinder", breathfinder),
+    "score": ("psgscoring", psgscoring),
+}
+
+
+def hush() -> None:
+    warnings.simplefilter("ignore")
+    logging.disable()
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("command", choices=["detect"])
+    parser.add_argument("method", choices=PEERS)
+    parser.add_argument("files", nargs="+")
+    parser.add_argument("--signal", action="append")
+    parser.add_argument("--engine", help="ignored")
+    arguments = parser.parse_args()
+    hush()
+    table = EventTable(sys.stdout, ())
+    for file in arguments.files:
+        recording = read(file, parse_signals(arguments.signal), None, METHODS[arguments.method])
+        table.write(file, PEERS[arguments.method][1](recording))
+
+
+if __name__ == "__main__":
+    main()

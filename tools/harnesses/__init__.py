@@ -1,0 +1,1 @@
+"""What tests and benchmarks run on: interpreters, an emulator, a browser, fuzzers."""

@@ -1,0 +1,74 @@
+"""Starts an emulated Pico.
+
+EUPNEA_UF2 names a MicroPython image. EUPNEA_PICO names the emulator's launcher, by default
+`../shared/pico/pico`.
+"""
+
+import json
+import os
+import signal
+import subprocess
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+from eupnea.fixed.sound import pcm_blocks
+from eupnea.formats import read
+from eupnea.recording import Recording
+
+
+@dataclass
+class Pico:
+    port: str
+    cpu: list[float] = field(default_factory=list)  # The awake share of each 5 emulated seconds.
+
+
+def sensor_options(folder: Path, belts: Recording, clip: Path | None) -> list[str]:
+    """Options that put two belts on the ADC pins and a clip on the I2S pins, through files."""
+    values = np.column_stack([belts.signals[role].values for role in ("thorax", "abdomen")])
+    counts = 2048 + 1500 * (values - values.mean(axis=0)) / np.ptp(values, axis=0)
+    np.savetxt(folder / "belts.csv", counts, "%d", ",")
+    options = ["--belts", str(folder / "belts.csv")]
+    if clip and (sound := read(clip).sound):
+        np.concatenate(list(pcm_blocks(sound))).tofile(folder / "mic.raw")
+        options += ["--mic", str(folder / "mic.raw")]
+    return options
+
+
+def launcher() -> Path:
+    return Path(os.environ.get("EUPNEA_PICO") or Path(__file__).parents[3] / "shared/pico/pico")
+
+
+def why_unavailable() -> str | None:
+    if not os.environ.get("EUPNEA_UF2"):
+        return "EUPNEA_UF2 does not name a MicroPython image for the emulated Pico"
+    return None if launcher().exists() else "EUPNEA_PICO does not name the Pico emulator"
+
+
+@contextmanager
+def emulated_pico(*options: str) -> Iterator[Pico]:
+    if reason := why_unavailable():
+        raise SystemExit(reason)
+    command = ["bash", str(launcher()), os.environ["EUPNEA_UF2"], "--port", "0", *options]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, start_new_session=True) as process:
+        lines = process.stdout
+        assert lines is not None
+        pico = Pico(json.loads(lines.readline())["port"])
+
+        def listen() -> None:
+            for line in lines:
+                report = json.loads(line) if line.startswith(b"{") else {}
+                if "cpu" in report:
+                    pico.cpu.append(report["cpu"])
+
+        listener = threading.Thread(target=listen)
+        listener.start()
+        try:
+            yield pico
+        finally:
+            os.killpg(process.pid, signal.SIGKILL)  # `node` may be a launcher with a child.
+            listener.join()
