@@ -25,11 +25,13 @@ ON_A_BOARD = {
     "machine",
     "micropython",
     "os",
+    "rp2",
     "select",
     "socket",
     "struct",
     "sys",
     "time",
+    "uctypes",
     "ulab",
 }
 FOR_TYPES_OR_CPYTHON = {"typing", "collections", "operator", "traceback"}

@@ -15,7 +15,7 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-    from eupnea_device.microphone import Microphone
+    from eupnea_device.audio_input import AudioInput
 
 REPL_FLAG = "eupnea.repl"
 
@@ -27,6 +27,9 @@ class Hardware:
         self.port = StdioPort(self.config["uart"])
         pin = self.config.get("cue_pin")
         self._cue = None if pin is None else machine.Pin(pin, machine.Pin.OUT, value=0)
+        if self.config.get("microphone") and sys.platform == "rp2":
+            # Its ring needs 8 kB in one piece, which is sure to be there only now.
+            __import__("eupnea_device.drivers.pio_microphone")
         # It cannot be stopped again, and on the RP2040 it cannot be longer than 8.3 s.
         self.keep_alive = machine.WDT(timeout=8000).feed
 
@@ -62,15 +65,19 @@ class Hardware:
             return machine.ADC(machine.Pin(source), atten=machine.ADC.ATTN_11DB)
         return machine.ADC(machine.Pin(source))
 
-    def _microphone(self) -> "Microphone | None":
-        pins = self.config.get("microphone")
-        if not pins:
+    def _microphone(self) -> "AudioInput | None":
+        if not self.config.get("microphone"):
             return None
-        from eupnea_device.microphone import BUFFER_BYTES, Microphone
+        sck, ws, sd = (machine.Pin(pin) for pin in self.config["microphone"])
+        sd.init(sd.IN, sd.PULL_DOWN)  # Without a microphone it would float, and read as noise.
+        if sys.platform == "rp2":
+            from eupnea_device.drivers.pio_microphone import PioMicrophone
 
-        sck, ws, sd = (machine.Pin(pin) for pin in pins)
+            return PioMicrophone(sck, sd)
+        from eupnea_device.drivers.i2s_microphone import BUFFER_BYTES, I2sMicrophone
+
         i2s = machine.I2S
-        return Microphone(
+        return I2sMicrophone(
             i2s(0, sck=sck, ws=ws, sd=sd, mode=i2s.RX, bits=16, format=i2s.MONO, rate=AUDIO_HZ,
                 ibuf=BUFFER_BYTES)
         )  # fmt: skip

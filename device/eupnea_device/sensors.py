@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from collections.abc import Callable
     from typing import Any
 
-    from eupnea_device.microphone import Microphone
+    from eupnea_device.audio_input import AudioInput
 
 PERIOD_MS = const(5)
 _PER_TICK = const(8)
@@ -43,7 +43,7 @@ class AnalogSensors:
     """
 
     def __init__(
-        self, inputs: "tuple[Any, Any, Any]", timer: "Any", microphone: "Microphone | None"
+        self, inputs: "tuple[Any, Any, Any]", timer: "Any", microphone: "AudioInput | None"
     ) -> None:
         self.row = array("h", (0, 0, MISSING if microphone else 0, 0))
         self.audio: "array[int] | None" = None

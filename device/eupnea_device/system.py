@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     ticks_us: Callable[[], int]
     ticks_diff: Callable[[int, int], int]
     ticks_add: Callable[[int, int], int]
+    sleep_ms: Callable[[int], None]
     heap_lock: Callable[[], object]
     heap_unlock: Callable[[], object]
     mem_free: Callable[[], int]
@@ -23,6 +24,7 @@ elif sys.implementation.name == "micropython":
     from micropython import heap_lock, heap_unlock
 
     ticks_us, ticks_diff, ticks_add = time.ticks_us, time.ticks_diff, time.ticks_add
+    sleep_ms = time.sleep_ms
     mem_free, mem_alloc = gc.mem_free, gc.mem_alloc
 
     def describe_exception(error: BaseException) -> str:
@@ -39,6 +41,9 @@ else:
 
     def ticks_us() -> int:
         return time.monotonic_ns() // 1000
+
+    def sleep_ms(milliseconds: int) -> None:
+        time.sleep(milliseconds / 1000)
 
     def describe_exception(error: BaseException) -> str:
         return "".join(traceback.format_exception(error))

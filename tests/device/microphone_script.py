@@ -1,4 +1,4 @@
-"""Runs Microphone and FrontEnd on a mocked I2S peripheral. A script for MicroPython or CPython.
+"""Runs I2sMicrophone and FrontEnd on a mocked I2S peripheral. A script for MicroPython or CPython.
 
 The folder holds `job.json` and `samples`. The script leaves `rows`, a row of int32 for each tick.
 """
@@ -7,13 +7,13 @@ import json
 import sys
 from array import array
 
-from eupnea_device.microphone import BUFFER_BYTES, Microphone
+from eupnea_device.drivers.i2s_microphone import BUFFER_BYTES, I2sMicrophone
 from eupnea_device.system import heap_lock, heap_unlock
 from eupnea_shared.audio import FrontEnd
 
 
 class I2S:
-    """Like the rp2 driver: a ring that overflows silently, and a callback that can be held up."""
+    """Like MicroPython's: buffers that overflow silently, and a callback that can be held up."""
 
     def __init__(self, source, forgotten):
         self.source = source
@@ -40,7 +40,7 @@ class I2S:
             self.queued -= 320
             self.made += 1
             self.target, self.is_due = None, self.made != self.forgotten
-        room = (BUFFER_BYTES - 1) // 128 * 16 + (0 if self.target is None else 320)
+        room = BUFFER_BYTES // 8 + (0 if self.target is None else 320)
         if self.queued > room:
             self.dropped += self.queued - room
             self.queued = room
@@ -78,7 +78,7 @@ def main(folder):
         job = json.load(text)
     with open(folder + "/samples", "rb") as source, open(folder + "/rows", "wb") as sink:
         i2s = I2S(source, job["forgotten"])
-        run(job, i2s, Microphone(i2s, i2s.clock_us), sink)
+        run(job, i2s, I2sMicrophone(i2s, i2s.clock_us), sink)
 
 
 if __name__ == "__main__":

@@ -85,7 +85,7 @@ def test_short_stalls_lose_nothing(record):
 
 def test_samples_that_the_driver_drops_in_a_long_stall_are_counted(record):
     rows = record(numbered(300), stall_ms=500, stall_every_ms=3001)
-    assert rows.dropped[-1] > 9000
+    assert rows.dropped[-1] > 7000
     assert rows.lost[-1] == pytest.approx(rows.dropped[-1], rel=0.02)
 
 

@@ -22,10 +22,13 @@ def reset():
 
 
 class Pin:
-    OUT = 1
+    IN, OUT, PULL_DOWN = 0, 1, 2
 
     def __init__(self, number, mode=0, value=0):
         self.number = number
+
+    def init(self, mode, pull):
+        pass
 
     def value(self, level):
         pass

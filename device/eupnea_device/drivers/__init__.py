@@ -1,0 +1,1 @@
+"""One file for each part. A board imports only those that its settings name."""
