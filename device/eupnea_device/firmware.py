@@ -71,7 +71,8 @@ class Firmware:
         if text := fault_file.take():
             link.outbox.put_pieces(wire.TEXT, first, (text,), len(text))
         gc.collect()
-        sensors = Replay(feed_bytes, raw_audio) if replayed else board.open_sensors()
+        width = session.pipeline.inputs.width
+        sensors = Replay(feed_bytes, raw_audio, width) if replayed else board.open_sensors()
         self.loop.attach(session, sensors)
 
     def _start_unasked(self) -> None:

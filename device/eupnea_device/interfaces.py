@@ -22,7 +22,7 @@ class Port(Protocol):
 
 
 class Sensors(Protocol):
-    row: "array[int]"  # Thorax, abdomen, sound level and flow of the tick last read.
+    row: "array[int]"  # The tick last read, from `channels.new_row`.
     audio: "array[int] | None"  # That tick's samples, which then replace the level.
     late_ticks: int
     error: Exception | None  # The latest that an input raised.

@@ -2,6 +2,7 @@
 
 from array import array
 
+from eupnea_shared.channels import SAMPLED, new_row
 from eupnea_shared.kernels.memory import byte_view, copy
 from eupnea_shared.units import AUDIO_BLOCK, MISSING
 
@@ -11,10 +12,11 @@ if TYPE_CHECKING:
 
 
 class Replay:
-    """Cuts a stream of bytes into ticks: a row of four int16, then a block of audio if asked."""
+    """Cuts a stream of bytes into ticks: a row of `width` int16, then a block of audio if asked."""
 
-    def __init__(self, capacity: int, with_audio: bool) -> None:
-        self.row = array("h", bytes(8))
+    def __init__(self, capacity: int, with_audio: bool, width: int = SAMPLED) -> None:
+        self.row = new_row()
+        self._row_size = 2 * width
         self.audio: "array[int] | None" = None
         self.microphone: "Microphone | None" = None
         self.late_ticks = 0
@@ -22,7 +24,7 @@ class Replay:
         self.fed = 0  # Bytes taken so far, modulo 2**28.
         self._block = array("h", bytes(2 * AUDIO_BLOCK if with_audio else 2))
         self._row_bytes, self._block_bytes = byte_view(self.row), byte_view(self._block)
-        self._tick_bytes = 8 + (2 * AUDIO_BLOCK if with_audio else 0)
+        self._tick_bytes = self._row_size + (2 * AUDIO_BLOCK if with_audio else 0)
         self._buffer = bytearray(capacity + self._tick_bytes)
         self._start = self._end = 0
 
@@ -36,12 +38,12 @@ class Replay:
             self.fed = self.fed + count & 0xFFFFFFF
 
     def read(self) -> bool:
-        start, size = self._start, self._tick_bytes
+        start, size, row_size = self._start, self._tick_bytes, self._row_size
         if self._end - start < size:
             return False
-        copy(self._row_bytes, 0, self._buffer, start, 8)
-        if size > 8:
-            copy(self._block_bytes, 0, self._buffer, start + 8, size - 8)
+        copy(self._row_bytes, 0, self._buffer, start, row_size)
+        if size > row_size:
+            copy(self._block_bytes, 0, self._buffer, start + row_size, size - row_size)
             self.audio = None if self.row[2] == MISSING else self._block
         self._start = start + size
         return True

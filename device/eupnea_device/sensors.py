@@ -9,6 +9,7 @@ from array import array
 
 from eupnea_device.system import ticks_add, ticks_diff, ticks_us
 from eupnea_device.ulab_if_present import numpy
+from eupnea_shared.channels import new_row
 from eupnea_shared.compat import const
 from eupnea_shared.units import MISSING
 
@@ -45,7 +46,8 @@ class AnalogSensors:
     def __init__(
         self, inputs: "tuple[Any, Any, Any]", timer: "Any", microphone: "AudioInput | None"
     ) -> None:
-        self.row = array("h", (0, 0, MISSING if microphone else 0, 0))
+        self.row = new_row()
+        self.row[2] = MISSING if microphone else 0
         self.audio: "array[int] | None" = None
         self.microphone = microphone
         self.late_ticks = 0

@@ -5,8 +5,9 @@ from struct import pack_into
 
 from eupnea_device.outbox import Outbox
 from eupnea_shared import wire
+from eupnea_shared.channels import SAMPLED
 from eupnea_shared.compat import const
-from eupnea_shared.kernels.memory import byte_view, copy, pack_samples
+from eupnea_shared.kernels.memory import byte_view, copy, pack_samples, samples_differ, take_samples
 from eupnea_shared.pipeline import Pipeline
 from eupnea_shared.settings import Settings
 from eupnea_shared.state import State
@@ -16,6 +17,7 @@ _MASK = const(0x3FFFFFFF)
 _BLOCK_TICKS = const(10)
 _CHECKPOINT_TICKS = const(6000)  # Four minutes.
 _RING_BYTES = const(9400)  # Over 30 s of frames, with every method on, at 30 breaths a minute.
+_RING_BYTES_A_HELD_COLUMN = const(500)
 _FETCHING_BYTES = const(800)  # What comes after a checkpoint before a host has begun to fetch it.
 _AUDIO_BACKLOG = const(24000)  # Raw audio is dropped beyond this, so it never pushes out samples.
 
@@ -50,16 +52,16 @@ class Session:
             self._front_end = FrontEnd()
             if raw_audio:
                 self._audio_state = State(self._front_end)
-        size = max(_RING_BYTES, self.pipeline.state.size * 19 // 18 + _FETCHING_BYTES)
+        self._width = self.pipeline.inputs.width
+        held = self._width - SAMPLED
+        size = _RING_BYTES + held * _RING_BYTES_A_HELD_COLUMN
+        size = max(size, self.pipeline.state.size * 19 // 18 + _FETCHING_BYTES)
         size += 2 * burst_bytes + (_AUDIO_BACKLOG if self._audio else 0)
         self.outbox = Outbox(size, number, first)
-        inputs = self.pipeline.inputs
-        self._judged = (
-            inputs.thorax,
-            inputs.abdomen,
-            inputs.hearing,
-            inputs.flow or inputs.pressure,
-        )
+        self._judged = self.pipeline.inputs.judges
+        self._held_row_bytes = byte_view(self.pipeline.held)
+        room = wire.BOARD_PAYLOAD - wire.DATA_HEAD_BYTES - wire.EVENT_BYTES * wire.BLOCK_EVENTS
+        self._block_ticks = min((room - 1 - 2 * held) >> 3, _BLOCK_TICKS)
         self._samples = array("h", bytes(8 * _BLOCK_TICKS))
         self._sample_bytes = byte_view(self._samples)
         self._events = bytearray(wire.EVENT_BYTES * wire.BLOCK_EVENTS)
@@ -67,7 +69,7 @@ class Session:
         self._data_number = first  # The sequence number after the latest samples.
 
     def step(self, row: "array[int]", audio: "array[int] | None") -> None:
-        """`row` is thorax, abdomen, sound level and flow. `audio`, if any, replaces the level."""
+        """`row` is laid out as `channels` says. `audio`, if any, replaces its sound level."""
         if self.checkpoint_in:
             self.checkpoint_in -= 1
         elif self._samples_confirmed():
@@ -77,13 +79,16 @@ class Session:
             if self._audio:
                 self._keep_audio(audio, self._audio)
             sound = self._front_end.level(audio)
+        if self._width > SAMPLED and samples_differ(row, self.pipeline.held, SAMPLED, self._width):
+            self.flush()  # A frame has one set of held values.
+            take_samples(self.pipeline.held, row, 0, SAMPLED, self._width)
         samples, at = self._samples, self._ticks_held << 2
         samples[at], samples[at + 1], samples[at + 2] = thorax, abdomen, sound
         samples[at + 3] = flow = row[3]
         self._ticks_held += 1
         self.tick = tick = self.tick + 1 if self.tick < _MASK else 0
         self.pipeline.step(thorax, abdomen, sound, flow)
-        if self._ticks_held == _BLOCK_TICKS:
+        if self._ticks_held == self._block_ticks:
             self.flush()
         if tick == self.stop_tick:
             self.finish()
@@ -106,11 +111,13 @@ class Session:
             wire.DATA_HEAD, frame, wire.HEADER_BYTES, self.tick - ticks & _MASK, ticks,
             self._events_sent, self.pipeline.inputs.fingerprint, faults,
         )  # fmt: skip
-        end = copy(
-            frame, wire.HEADER_BYTES + wire.DATA_HEAD_BYTES, self._sample_bytes, 0, ticks << 3
-        )
+        end, held = wire.HEADER_BYTES + wire.DATA_HEAD_BYTES, self._width - SAMPLED
+        if held:
+            frame[end] = held
+            end = copy(frame, end + 1, self._held_row_bytes, 2 * SAMPLED, 2 * held)
+        end = copy(frame, end, self._sample_bytes, 0, ticks << 3)
         end = copy(frame, end, self._events, 0, events * wire.EVENT_BYTES)
-        self.outbox.put(wire.DATA, end - wire.HEADER_BYTES)
+        self.outbox.put(wire.HELD_DATA if held else wire.DATA, end - wire.HEADER_BYTES)
         self._events_sent = self._events_sent + events & 0xFFFF
         self._ticks_held = self._events_held = 0
         self._data_number = self.outbox.next

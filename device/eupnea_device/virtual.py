@@ -15,6 +15,7 @@ from array import array
 
 from eupnea_device.firmware import Firmware
 from eupnea_device.system import heap_lock, heap_unlock
+from eupnea_shared.channels import SAMPLED, new_row, row_width
 from eupnea_shared.kernels.memory import byte_view, copy
 
 TYPE_CHECKING = False
@@ -107,8 +108,9 @@ class SocketPort:
 
 
 class SocketSensors:
-    def __init__(self, connection: "Any") -> None:
-        self.row = array("h", bytes(8))
+    def __init__(self, connection: "Any", width: int = SAMPLED) -> None:
+        self.row = new_row()
+        self._row_size = 2 * width
         self.audio: "array[int] | None" = None
         self.microphone: "Microphone | None" = None
         self.late_ticks = 0
@@ -119,7 +121,7 @@ class SocketSensors:
         self._start = self._end = self._filled = 0
 
     def read(self) -> bool:
-        while self._filled < 8:
+        while self._filled < self._row_size:
             if self._start == self._end:
                 self._start, self._end = 0, _receive(self._connection, self._chunk)
                 if self._end < 0:
@@ -127,7 +129,7 @@ class SocketSensors:
                     sys.exit(0)
                 if not self._end:
                     return False
-            count = min(8 - self._filled, self._end - self._start)
+            count = min(self._row_size - self._filled, self._end - self._start)
             self._filled = copy(self._row_bytes, self._filled, self._chunk, self._start, count)
             self._start += count
         self._filled = 0
@@ -147,7 +149,7 @@ class Virtual:
         self.port = SocketPort(config["link_port"], config["reply_bytes"], wire)
         wire.connect(_address(config["sensor_port"]))
         wire.setblocking(False)
-        self._sensors = SocketSensors(wire)
+        self._sensors = SocketSensors(wire, row_width(config["settings"]["channels"]))
 
     def facts(self) -> "dict[str, Any]":
         return {"id": self.config["id"], "machine": "virtual board", "ulab": False, "uart": False}

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from datetime import datetime
 from functools import partial
-from typing import TypeAlias
+from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,7 +16,6 @@ from eupnea.events import Events
 Floats: TypeAlias = NDArray[np.float64]
 
 TICK_HZ = 25  # The rate of a board, at which the references work too.
-ROLES = ("thorax", "abdomen", "flow", "pressure", "sound")
 LEVEL_UNIT = "level"  # The unit of sound that is already in a board's levels, 0 to 32767.
 LOWEST_AUDIO_HZ = 1000  # Sound sampled more slowly than this is taken to be an envelope.
 
@@ -71,10 +70,11 @@ def _in_blocks(values: Floats, size: int = 1 << 18) -> Iterator[Floats]:
 
 @dataclass(frozen=True, eq=False)
 class Recording:
-    """`signals` maps the roles thorax, abdomen, flow and pressure to those that are present.
+    """`signals` maps each role that is present, but for sound, to its signal.
 
-    Inspiration reads upward on belts and flow, and downward on pressure. `start` is the clock
-    time of the first sample, if known, and `clock_rate` the true length of one of its seconds.
+    Inspiration reads upward on belts and flow, and downward on pressure. SpO2 is in percent,
+    and pulse in beats a minute. `start` is the clock time of the first sample, if known, and
+    `clock_rate` the true length of one of its seconds.
     """
 
     signals: Mapping[str, Signal] = field(default_factory=dict)
@@ -86,7 +86,7 @@ class Recording:
 
     @property
     def roles(self) -> tuple[str, ...]:
-        return tuple(r for r in ROLES if r in self.signals or (r == "sound" and self.sound))
+        return tuple(r for r in _roles() if r in self.signals or (r == "sound" and self.sound))
 
     @property
     def belt(self) -> Signal:
@@ -97,3 +97,18 @@ class Recording:
     def seconds(self) -> float:
         lengths = [signal.seconds for signal in self.signals.values()]
         return max([0.0, *lengths, self.sound.seconds if self.sound else 0.0])
+
+
+def _roles() -> tuple[str, ...]:
+    # Not at import, so that the floating-point engines load nothing of the board's.
+    from eupnea.channels import ROLES
+
+    return ROLES
+
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name):
+        if name == "ROLES":
+            return _roles()
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

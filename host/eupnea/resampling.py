@@ -67,3 +67,15 @@ def envelope_at(sound: Sound, fs: float) -> Floats:
     first = starts.astype(int)
     means: Floats = np.add.reduceat(values, first) / np.diff(first, append=len(values))
     return means
+
+
+def hold(signal: Signal, fs: int) -> Signal:
+    """A slow reading at `fs`: its value at each whole second, kept for that second.
+
+    A filter would smear an oximeter's steps, and its 0 or 127 for "no finger", into their
+    neighbours.
+    """
+    count = round(signal.seconds * fs)
+    at = (np.arange(-(-count // fs)) * signal.fs + 1e-6).astype(int)
+    values = signal.values[np.minimum(at, len(signal.values) - 1)]
+    return Signal(np.repeat(values, fs)[:count], fs, signal.label, signal.unit)

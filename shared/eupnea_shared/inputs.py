@@ -2,9 +2,10 @@
 
 from eupnea_shared.belts import Belts
 from eupnea_shared.channel import Channel
+from eupnea_shared.channels import BELT, LEVEL, SAMPLED, new_row, row_width, wired
 from eupnea_shared.compat import Emit
+from eupnea_shared.kernels.memory import hash_samples
 from eupnea_shared.settings import Settings
-from eupnea_shared.units import ABDOMEN, FLOW, PRESSURE, SOUND, THORAX
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -17,24 +18,32 @@ def _hearing() -> "Hearing":
     return Hearing()
 
 
-def _channel(settings: Settings, bits: int) -> "Channel | None":
-    if not settings.channels & bits:
-        return None
-    return Channel(bool(settings.inverted & bits), bits & (THORAX | ABDOMEN) != 0)
-
-
 class Inputs:
-    """An attribute is None when its channel is not wired."""
+    """An attribute is None when its channel is not wired.
+
+    `held` is a row whose held columns have their present values: `held[channels.SPO2_COLUMN]`.
+    """
 
     def __init__(self, emit: Emit, settings: Settings) -> None:
-        self.thorax = _channel(settings, THORAX)
-        self.abdomen = _channel(settings, ABDOMEN)
+        waves: "dict[str, Channel]" = {}
+        self.hearing: "Hearing | None" = None
+        # For each sampled column, whatever knows its `fault`.
+        self.judges: "list[Channel | Hearing | None]" = [None] * SAMPLED
+        for name, bit, column, _, holds, _, _, _ in wired(settings.channels):
+            if holds == LEVEL:
+                self.judges[column] = self.hearing = _hearing()
+            elif column < SAMPLED:
+                inverted = bool(settings.inverted & bit)
+                self.judges[column] = waves[name] = Channel(inverted, holds == BELT)
+        self.thorax = waves.get("thorax")
+        self.abdomen = waves.get("abdomen")
         self.belt = self.thorax or self.abdomen  # What a method that reads one belt reads.
         self.belts = Belts(emit, self.thorax, self.abdomen) if self.belt else None
-        self.flow = _channel(settings, FLOW)
-        self.pressure = _channel(settings, PRESSURE)
-        self.hearing = _hearing() if settings.channels & SOUND else None
+        self.flow = waves.get("flow")
+        self.pressure = waves.get("pressure")
         self._fourth = self.flow or self.pressure
+        self.held = new_row()
+        self.width = row_width(settings.channels)
         # A running hash of the conditioned values, which locates a difference between two runs
         # even when it moves no event.
         self.fingerprint = 0
@@ -58,4 +67,6 @@ class Inputs:
         if self.hearing is not None:
             self.hearing.step(sound)
             mix += 7 * sound
+        if self.width > SAMPLED:
+            mix += hash_samples(self.held, SAMPLED, self.width)
         self.fingerprint = mix & 0xFFFF  # Levels are within 2**21, so `mix` is within 2**26.

@@ -42,6 +42,7 @@ class Pipeline:
         self.tick = (tick - 1) & TICK_MASK  # The tick last given to `step`.
         self._ticks_seen = 0
         self.inputs = Inputs(self._report, settings)
+        self.held = self.inputs.held
         self.methods: "dict[str, Any]" = {}
         for name, title, _, _ in METHODS:
             if name in settings.methods:
@@ -56,6 +57,7 @@ class Pipeline:
         """Take one tick: int16 samples and a sound level from 0 to 32767, or `units.MISSING`.
 
         `flow` is airflow or pressure, as the settings say. Channels that are off are ignored.
+        A held channel keeps the value last written to its column of `held`.
         """
         tick = self.tick
         self.tick = 0 if tick == TICK_MASK else tick + 1

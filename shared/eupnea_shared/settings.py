@@ -1,5 +1,6 @@
 """What a pipeline reads and runs."""
 
+from eupnea_shared.channels import wired
 from eupnea_shared.units import ABDOMEN, FLOW, PRESSURE, SOUND, THORAX
 
 _BELT = THORAX | ABDOMEN
@@ -19,7 +20,7 @@ METHODS = (
 class Settings:
     """Channels, methods and parameters.
 
-    `channels` and `inverted` are sums of the bits in `units`; an inverted channel reads
+    `channels` and `inverted` are sums of the bits in `channels`; an inverted channel reads
     inspiration downward. `methods` defaults to all that the channels allow. `parameters` maps a
     method to overrides of its module's `PARAMETERS`, in thousandths of the unit in the name.
     """
@@ -31,8 +32,11 @@ class Settings:
         parameters: "dict[str, dict[str, int]] | None" = None,
         inverted: int = 0,
     ) -> None:
-        if channels & FLOW and channels & PRESSURE:
-            raise ValueError("flow and pressure share one input: choose one")
+        taken: "dict[int, str]" = {}
+        for channel in wired(channels):
+            name, other = channel[0], taken.setdefault(channel[2], channel[0])
+            if other != name:
+                raise ValueError(f"{other} and {name} share one input: choose one")
         possible = [m[0] for m in METHODS if channels & m[2] and channels & m[3] == m[3]]
         for name in methods or ():
             if name not in possible:

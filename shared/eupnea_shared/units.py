@@ -10,7 +10,7 @@ AUDIO_BLOCK = const(320)  # Audio samples in one tick.
 
 MISSING = const(-32768)  # In place of a sample or a sound level: nothing was measured.
 
-# Channels, as bits. Flow and pressure share the fourth input, so at most one of them is set.
+# The bits of the channels that are sampled every tick. `channels` has their table, and the rest.
 THORAX = const(1)
 ABDOMEN = const(2)
 SOUND = const(4)

@@ -23,6 +23,7 @@ AUDIO = const(3)
 HEALTH = const(4)
 TEXT = const(5)
 END = const(6)
+HELD_DATA = const(7)  # DATA, with a count and the values of the held columns after its head.
 # From the board, in answer to a request.
 STATUS = const(32)
 DESCRIPTION = const(33)

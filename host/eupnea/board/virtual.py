@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 from eupnea.board.flashing.profile import Profile, load_profile
 from eupnea.errors import InputError
 from eupnea.fixed import runtime
+from eupnea.fixed.adc import fit_rows
 from eupnea_shared.units import TICK_HZ
 
 NAME = "virtual"
@@ -48,6 +49,7 @@ class VirtualBoard:
             **config,
         }
         Path(self._folder.name, "eupnea.json").write_text(json.dumps(config))
+        self._channels = config["settings"]["channels"]
         self._lock = threading.RLock()
         self._closing = threading.Event()
         self._boot()
@@ -83,9 +85,9 @@ class VirtualBoard:
             self._boot()
 
     def sense(self, rows: NDArray[np.int16]) -> None:
-        """Let that many ticks pass, with these rows of thorax, abdomen, sound level and flow."""
+        """Let that many ticks pass, with these rows, laid out as `channels` says."""
         with self._lock, contextlib.suppress(OSError):
-            self._wire.sendall(rows.astype("<i2").tobytes())
+            self._wire.sendall(fit_rows(rows, self._channels).astype("<i2").tobytes())
 
     def play(self, rows: NDArray[np.int16], speed: float = 1.0) -> None:
         """Loop over the rows in the background, at `speed` times real time."""

@@ -6,24 +6,26 @@ from datetime import datetime
 import numpy as np
 
 from eupnea.board.recording.watcher import Progress, Watcher
+from eupnea.channels import CHANNELS, COUNTS_PER_UNIT, READINGS, ROLES
 from eupnea.events import RESPIRATORY_EVENTS
-from eupnea.fixed.adc import COLUMNS, roles_in
+from eupnea.fixed.adc import COLUMNS, channel_bits, fit_rows, roles_in
 from eupnea.formats.log.frames import Block, Health
 from eupnea.formats.log.segment import Description
 from eupnea.methods import METHODS
 from eupnea.recording import Floats
 from eupnea_shared import faults, kinds
+from eupnea_shared.channels import SAMPLED, row_width
 from eupnea_shared.units import MISSING, TICK_HZ, TICK_MASK
 
 HISTORY_TICKS = 120 * TICK_HZ
 _SETTLING_TICKS = 12 * TICK_HZ  # A board calls a channel good until it has had time to judge.
 _RATE_TICKS = 60 * TICK_HZ
 
+_EVERY = channel_bits(ROLES)
 _BREATHS = (kinds.BREATH, kinds.ONSET_BREATH, kinds.PEAK, kinds.SOUND_BREATH)  # The best first.
 _SCORED = {
     k: name for k, (name, _) in METHODS["score"].events.items() if name in RESPIRATORY_EVENTS
 }
-_SENSORS = {"thorax": "thorax belt", "abdomen": "abdomen belt", "sound": "microphone"}
 _TROUBLES = {
     faults.GAP: "gives no samples",
     faults.FLAT: "is flat: check its plug",
@@ -55,8 +57,8 @@ class Bedside(Watcher):
         self.state = Progress()
         self.last_note = ""
         self._flipped: tuple[str, ...] = ()
-        self._samples = np.full((HISTORY_TICKS, 4), MISSING, np.int16)
-        self._faults: tuple[int, ...] = (faults.GOOD,) * 4
+        self._samples = np.full((HISTORY_TICKS, row_width(_EVERY)), MISSING, np.int16)
+        self._faults: tuple[int, ...] = (faults.GOOD,) * SAMPLED
         self._health: Health | None = None
         self._next_tick: int | None = None
         self._ticks = 0  # Since the session began.
@@ -74,8 +76,9 @@ class Bedside(Watcher):
 
     def block(self, block: Block) -> None:
         skipped = 0 if self._next_tick is None else (block.tick - self._next_tick) & TICK_MASK
-        gap = np.full((min(skipped, HISTORY_TICKS), 4), MISSING, np.int16)
-        self._samples = np.concatenate([self._samples, gap, block.samples])[-HISTORY_TICKS:]
+        gap = np.full((min(skipped, HISTORY_TICKS), row_width(_EVERY)), MISSING, np.int16)
+        rows = fit_rows(block.samples, _EVERY)
+        self._samples = np.concatenate([self._samples, gap, rows])[-HISTORY_TICKS:]
         self._next_tick = block.tick + block.ticks
         self._ticks += skipped + block.ticks
         self._faults = block.faults
@@ -101,12 +104,22 @@ class Bedside(Watcher):
         counts = self._samples[:, COLUMNS[role]]
         return np.where(counts == MISSING, np.nan, counts) * (-1 if role in self._flipped else 1)
 
+    def reading(self, role: str) -> str | None:
+        """The present value of a slow channel, with its unit."""
+        count = int(self._samples[-1, COLUMNS[role]])
+        if role not in READINGS or count == MISSING:
+            return None
+        return f"{count / COUNTS_PER_UNIT:.0f} {CHANNELS[role].unit}"
+
     def trouble(self, role: str) -> str | None:
+        if role in READINGS:
+            is_late = self._ticks >= _SETTLING_TICKS and not self.reading(role)
+            return f"{CHANNELS[role].sensor} gives no {CHANNELS[role].label}" if is_late else None
         fault = self._faults[COLUMNS[role]]
         if role == "sound" and fault == faults.NOISE and self._ticks < _SETTLING_TICKS:
             return None
         words = _TROUBLES | _MICROPHONE_TROUBLES if role == "sound" else _TROUBLES
-        return f"{_SENSORS.get(role, f'{role} sensor')} {words[fault]}" if fault in words else None
+        return f"{CHANNELS[role].sensor} {words[fault]}" if fault in words else None
 
     @property
     def troubles(self) -> list[str]:

@@ -16,6 +16,7 @@ from rich.live import Live
 from rich.text import Text
 
 from eupnea.board.recording.watcher import Progress, Watcher
+from eupnea.channels import READINGS, title
 from eupnea.cli import console
 from eupnea.cli.bedside import Bedside
 from eupnea.cli.traces import trace
@@ -128,12 +129,14 @@ def picture(night: Bedside, name: str, width: int, height: int, unicode: bool) -
     ]
     if night.is_reversed:
         facts.insert(0, fact("Belts", "one is wired backwards, which the board corrects"))
-    rows = min((height - 2 - len(facts)) // len(night.roles) - 1, 10)
+    traced = [role for role in night.roles if role not in READINGS]
+    rows = min((height - 2 - len(facts) - len(night.roles)) // max(len(traced), 1), 10)
     lines = [heading]
     for role in night.roles:
         trouble = night.trouble(role)
-        lines.append(fact(role.capitalize(), trouble or night.when_untroubled, bool(trouble)))
-        if rows > 0:
+        state = trouble or night.reading(role) or night.when_untroubled
+        lines.append(fact(title(role), state, bool(trouble)))
+        if rows > 0 and role in traced:
             history = night.history(role)
             drawn = trace(history[-_TRACE_TICKS:], *_scale(history), width, rows, unicode)
             lines += [Text(text, _COLOURS.get(role, "blue")) for text in drawn]

@@ -6,6 +6,7 @@ from typing import Annotated, Any
 
 import typer
 
+from eupnea.channels import ROLES
 from eupnea.errors import InputError
 
 
@@ -35,7 +36,7 @@ Signals = Annotated[
     typer.Option(
         "--signal",
         metavar="ROLE=NAME",
-        help="The channel, column or second file for thorax, abdomen, flow, pressure or sound.",
+        help=f"The channel, column or second file for a role: {', '.join(ROLES)}.",
     ),
 ]
 Rate = Annotated[

@@ -7,18 +7,14 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from eupnea.channels import CHANNELS, COUNTS_PER_UNIT, READINGS, ROLES
 from eupnea.recording import Floats, Recording
-from eupnea.resampling import resample
+from eupnea.resampling import hold, resample
 from eupnea_shared import units
+from eupnea_shared.channels import row_width
 
-COLUMNS = {"thorax": 0, "abdomen": 1, "sound": 2, "flow": 3, "pressure": 3}
-BITS = {
-    "thorax": units.THORAX,
-    "abdomen": units.ABDOMEN,
-    "sound": units.SOUND,
-    "flow": units.FLOW,
-    "pressure": units.PRESSURE,
-}
+COLUMNS = {name: channel.column for name, channel in CHANNELS.items()}
+BITS = {name: channel.bit for name, channel in CHANNELS.items()}
 _BELTS = ("thorax", "abdomen")
 _SWING = 30_000  # Short of the rails, which would read as clipping.
 _OUTLIER = 64  # Beyond this many times the usual swing, a spike is clipped and costs no resolution.
@@ -34,7 +30,7 @@ class Scale(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Ticks:
-    samples: NDArray[np.int16]  # A row for each tick: thorax, abdomen, sound, flow.
+    samples: NDArray[np.int16]  # A row for each tick, laid out as `eupnea_shared.channels` says.
     scales: Mapping[str, Scale]  # By role, for the roles that are present.
 
 
@@ -43,7 +39,20 @@ def channel_bits(roles: Iterable[str]) -> int:
 
 
 def roles_in(channels: int) -> tuple[str, ...]:
-    return tuple(role for role, bit in BITS.items() if channels & bit)
+    return tuple(role for role in sorted(ROLES, key=BITS.__getitem__) if channels & BITS[role])
+
+
+def plain_scale(role: str) -> Scale:
+    """What a count of a board's own sensor stands for."""
+    return Scale(1 / COUNTS_PER_UNIT, 0.0, CHANNELS[role].unit) if role in READINGS else Scale()
+
+
+def fit_rows(rows: NDArray[np.int16], channels: int) -> NDArray[np.int16]:
+    """The rows at the width that these channels need. Columns that they lack are MISSING."""
+    lacking = (width := row_width(channels)) - rows.shape[1]
+    if lacking > 0:
+        return np.pad(rows, ((0, 0), (0, lacking)), constant_values=units.MISSING)
+    return rows[:, :width]
 
 
 def _scale_for(values: Floats, unit: str) -> Scale:
@@ -63,8 +72,15 @@ def _counts(values: Floats, scale: Scale) -> NDArray[np.int16]:
 
 def digitize(recording: Recording, roles: tuple[str, ...]) -> Ticks:
     """The given roles at 25 Hz. Gaps, and the end of a shorter channel, become MISSING."""
-    signals = {r: resample(recording.signals[r], units.TICK_HZ) for r in roles if r != "sound"}
-    scales = {role: _scale_for(signal.values, signal.unit) for role, signal in signals.items()}
+    signals = {
+        role: (hold if role in READINGS else resample)(recording.signals[role], units.TICK_HZ)
+        for role in roles
+        if role != "sound"
+    }
+    scales = {
+        role: plain_scale(role) if role in READINGS else _scale_for(signal.values, signal.unit)
+        for role, signal in signals.items()
+    }
     if "thorax" in scales and "abdomen" in scales:
         # One step for both, as on a board, so that it sees unequal gains for what they are.
         finer, coarser = sorted(scales[belt].step for belt in _BELTS)
@@ -76,6 +92,7 @@ def digitize(recording: Recording, roles: tuple[str, ...]) -> Ticks:
 
         columns["sound"], scales["sound"] = levels(recording.sound), Scale()
     samples = np.zeros((max(map(len, columns.values())), 4), np.int16)
+    samples = fit_rows(samples, channel_bits(columns))
     for role, column in columns.items():
         samples[:, COLUMNS[role]] = units.MISSING
         samples[: len(column), COLUMNS[role]] = column

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from eupnea.fixed import runtime
+from eupnea.fixed.adc import fit_rows
 from eupnea_shared.settings import Settings
 
 WORKER = Path(__file__).with_name("worker.py")
@@ -33,7 +34,7 @@ def run_pipeline(
     stops: Sequence[int] = (),
     runner: Callable[[Path, str], object] = runtime.run,
 ) -> Run:
-    """`samples` has a row for each tick: thorax, abdomen, sound, flow.
+    """`samples` has a row for each tick, laid out as `eupnea_shared.channels` says.
 
     `stops` are rising counts of rows, after each of which the state is kept.
     """
@@ -43,7 +44,7 @@ def run_pipeline(
         job["stops"] = np.diff([0, *stops]).tolist()
         (folder / "job.json").write_text(json.dumps(job))
         (folder / "state").write_bytes(state or b"")
-        samples.astype("<i2").tofile(folder / "samples")
+        fit_rows(samples, settings.channels).astype("<i2").tofile(folder / "samples")
         runner(WORKER, name)
         saved = np.fromfile(folder / "states", np.uint8).reshape(len(stops) + 1, -1)
         *states, final = map(bytes, saved)

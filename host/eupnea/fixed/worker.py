@@ -8,6 +8,8 @@ import json
 import sys
 from array import array
 
+from eupnea_shared.channels import SAMPLED
+from eupnea_shared.kernels.memory import take_samples
 from eupnea_shared.pipeline import Pipeline
 from eupnea_shared.settings import Settings
 
@@ -45,16 +47,19 @@ class Job:
         _lock()
 
     def run(self, source: "Any", sink: "BinaryIO", states: "BinaryIO", job: "Any") -> None:
-        block = array("h", bytes(8 * _BLOCK))
+        held, width = self.pipeline.held, self.pipeline.inputs.width
+        block = array("h", bytes(2 * width * _BLOCK))
         fingerprints = array("H", bytes(2 * _BLOCK))
         step, inputs, read = self.pipeline.step, self.pipeline.inputs, source.readinto
         stops = iter(job["stops"] + [-1])
         left = next(stops)
         _lock()
         try:
-            while ticks := read(block) >> 3:
+            while ticks := read(block) // (2 * width):
                 for tick in range(ticks):
-                    at = tick << 2
+                    at = tick * width
+                    if width > SAMPLED:
+                        take_samples(held, block, at, SAMPLED, width)
                     step(block[at], block[at + 1], block[at + 2], block[at + 3])
                     fingerprints[tick] = inputs.fingerprint
                     left -= 1

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from eupnea.channels import READINGS
 from eupnea.errors import InputError
 from eupnea.events import Events
 from eupnea.formats.edf.writer import write_edf
@@ -33,7 +34,8 @@ def export_csv(log: Log, samples_path: Path, events_path: Path) -> None:
     events = Events.join([board_events(log, str), log.notes, log.gaps])
     rate = log.clock_rate
     events = Events(events.onset * rate, events.duration * rate, events.kind, **events.measures)
-    time_form = "%.2f" if rate == 1 else "%.4f"
+    forms = ["%.1f" if role in READINGS else "%.0f" for role in columns]
+    row = ",".join(["%.2f" if rate == 1 else "%.4f", *forms]) + "\n"
 
     with replacing(samples_path) as samples_partial, replacing(events_path) as events_partial:
         with samples_partial.open("w", encoding="utf-8", newline="") as file:
@@ -41,7 +43,7 @@ def export_csv(log: Log, samples_path: Path, events_path: Path) -> None:
             for first in range(0, log.ticks, _BATCH_ROWS):
                 ticks = np.arange(first, min(first + _BATCH_ROWS, log.ticks))
                 table = [ticks * rate / TICK_HZ, *(values[ticks] for values in columns.values())]
-                file.write(_rows(table, time_form))
+                file.write(_rows(table, row))
         with events_partial.open("w", encoding="utf-8", newline="") as file:
             EventTable(file, list(events.measures)).write(samples_path.name, events)
 
@@ -73,7 +75,6 @@ def board_events(log: Log, spell: Callable[[str], str]) -> Events:
     return Events.join(parts)
 
 
-def _rows(columns: list[Floats], time_form: str) -> str:
-    row = time_form + ",%.0f" * (len(columns) - 1) + "\n"
+def _rows(columns: list[Floats], row: str) -> str:
     values = (np.column_stack(columns) + 0.0).ravel().tolist()  # Adding zero turns -0 into 0.
     return (row * len(columns[0]) % tuple(values)).replace("nan", "")

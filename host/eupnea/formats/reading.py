@@ -10,13 +10,14 @@ from typing import Literal
 
 import numpy as np
 
+from eupnea.channels import ROLES
 from eupnea.errors import InputError, warn
 from eupnea.formats import limits, selection
 from eupnea.formats.edf.header import is_edf
 from eupnea.formats.log.file import MAGIC
 from eupnea.formats.source import Channel, Source, seconds_after
 from eupnea.methods import Method
-from eupnea.recording import ROLES, Floats, Recording, Signal, Sound
+from eupnea.recording import Floats, Recording, Signal, Sound
 
 _AUDIO = re.compile(rb"RIF[FX]....WAVE|RF64|riff\x2e\x91|fLaC|OggS|FORM....AIF|ID3[\2-\4]", re.S)
 _AUDIO_SUFFIXES = (".wav", ".flac", ".mp3", ".ogg", ".opus", ".aiff", ".caf", ".au", ".m4a")

@@ -10,6 +10,8 @@ _SURE = {
     "flow": "flow airflow ptaf cannula canula therm thermistor thermocouple nasal oronasal newair",
     "pressure": "pepi epiglottic epiglottis pes poes esophageal oesophageal",
     "sound": "sound snore snoring microphone mic audio",
+    "spo2": "spo2 sao2",
+    "pulse": "pulse",
 }
 _WHOLE_LABELS = {
     "resp c": "thorax",
@@ -21,7 +23,7 @@ _WHOLE_LABELS = {
 _ANY_BELT = {"resp", "respiration", "respiratory", "breathing", "belt", "rip", "effort", "rsp"}
 # Other sensors, and values derived from ours: "Chest ECG", "Flow limitation", "Resp rate".
 _NOT_OURS = {
-    *("ecg", "ekg", "eeg", "emg", "eog", "eda", "ppg", "pleth", "spo2", "sao2", "sat", "pulse"),
+    *("ecg", "ekg", "eeg", "emg", "eog", "eda", "ppg", "pleth", "sat"),
     *("hr", "heart", "temp", "temperature", "acc", "accel", "accelerometer", "gyro", "position"),
     *("pos", "light", "leak", "lim", "limitation", "rate", "rr", "bpm", "index", "event", "events"),
     *("marker", "status", "quality", "label", "crc16", "battery", "phase"),
@@ -64,7 +66,10 @@ def words(label: str) -> list[str]:
     """`RIP.Thrx`, `ChestBelt` and `flow_1` have two words each."""
     spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])|(?<=[A-Z]{2})(?=[A-Z][a-z]{2})", " ", label[:200])
     found = re.findall(r"[^\W_]+", spaced.casefold())
-    return [word if word in _NOT_OURS else word.rstrip("0123456789") or word for word in found]
+    return [
+        word if word in {*_NOT_OURS, "spo2", "sao2"} else word.rstrip("0123456789") or word
+        for word in found
+    ]
 
 
 def without_unit(label: str) -> tuple[str, str]:

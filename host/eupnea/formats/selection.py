@@ -3,11 +3,12 @@
 from collections.abc import Callable, Collection, Iterable, Mapping
 from pathlib import Path
 
+from eupnea.channels import ROLES
 from eupnea.errors import InputError, warn
 from eupnea.formats.roles import OTHER, role_of, without_unit
 from eupnea.formats.source import Channel, Source
 from eupnea.methods import Method
-from eupnea.recording import LOWEST_AUDIO_HZ, ROLES
+from eupnea.recording import LOWEST_AUDIO_HZ
 
 _BELTS = ("thorax", "abdomen")
 _MOST_LISTED = 40

@@ -7,13 +7,14 @@ from typing import Any, Literal, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
+from eupnea.channels import ROLES
 from eupnea.errors import InputError, warn
 from eupnea.events import Events
 from eupnea.fixed import adc
 from eupnea.fixed.engine import run_pipeline
 from eupnea.methods import decoding, parameters
 from eupnea.methods.table import Method, method_named
-from eupnea.recording import ROLES, Recording, Signal, Sound
+from eupnea.recording import Recording, Signal, Sound
 from eupnea_shared.settings import Settings
 
 Engine: TypeAlias = Literal["reference", "fixed"]

@@ -4,6 +4,7 @@ from collections.abc import Collection
 
 import numpy as np
 
+from eupnea.channels import title
 from eupnea.errors import InputError, warn
 from eupnea.events import Events
 from eupnea.methods import METHODS
@@ -21,7 +22,7 @@ def recording_findings(recording: Recording, inverted: Collection[str], brief: b
     names = [name for name, method in METHODS.items() if method.choose(recording.roles)]
     if not names or not recording.seconds:
         raise InputError(
-            f"{recording.name} holds no belt, airflow, pressure or sound to report on; "
+            f"{recording.name} holds no signal to report on; "
             "choose a channel with --signal ROLE=NAME"
         )
     if brief:
@@ -39,7 +40,7 @@ def recording_findings(recording: Recording, inverted: Collection[str], brief: b
     if recording.sound:
         channels["sound"] = recording.sound
     settings = {
-        **{role.capitalize(): _source(c, role in inverted) for role, c in channels.items()},
+        **{title(role): _source(c, role in inverted) for role, c in channels.items()},
         "Methods": ", ".join(events),
     }
     parameters = {name: _defaults(name) for name in events}

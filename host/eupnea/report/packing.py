@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from eupnea.channels import title
 from eupnea.events import Events
 from eupnea.fixed import adc
 from eupnea.recording import Floats, Recording
@@ -31,7 +32,7 @@ def pack_channel(recording: Recording, role: str) -> dict[str, Any]:
     counts, scale = ticks.samples[:, adc.COLUMNS[role]], ticks.scales[role]
     return {
         "role": role,
-        "name": role.capitalize(),
+        "name": title(role),
         "unit": "level" if role == "sound" else recording.signals[role].unit[:12],
         "colour": _TRACE_COLOURS.get(role, "#4b3a80"),
         "fs": TICK_HZ,

@@ -35,3 +35,31 @@ def pack_samples(target: ptr8, source: ptr16, count: int) -> int:
         target[2 * at] = source[at] & 255
         target[2 * at + 1] = source[at] >> 8 & 255
     return count
+
+
+@micropython.viper
+def take_samples(target: ptr16, source: ptr16, at: int, start: int, end: int) -> int:
+    """Copy the columns from `start` to `end` of the row that begins at `source[at]`."""
+    while start < end:
+        target[start] = source[at + start]
+        start += 1
+    return end
+
+
+@micropython.viper
+def samples_differ(one: ptr16, other: ptr16, start: int, end: int) -> int:
+    while start < end:
+        if one[start] != other[start]:
+            return 1
+        start += 1
+    return 0
+
+
+@micropython.viper
+def hash_samples(row: ptr16, start: int, end: int) -> int:
+    """16 bits that change when any one of these columns does."""
+    mix = 0
+    while start < end:
+        mix = (mix * 37 + row[start]) & 0xFFFF
+        start += 1
+    return mix

@@ -16,8 +16,9 @@ USUAL = {
     "abdomen": "Abdomen,Abdo,ABD,ABDO RES,Resp abdomen,RIP.Abdom,Effort Abd,abdomenRaw",
     "flow": "Flow,Airflow,NEW AIR,PTAF,Cannula,Therm,Resp nasal,Flow.40ms,Nasal Pressure",
     "pressure": "Pepi,pepi_cmH20,Epiglottic pressure",
+    "spo2": "SpO2,SaO2",
     "sound": "Sound,Snore,Microphone,Nasal snore",
-    OTHER: "Press.40ms,Mask pressure,pmask_cmH20,Chest ECG,FlowLim,Resp rate,SpO2,Thor+Abdo",
+    OTHER: "Press.40ms,Mask pressure,pmask_cmH20,Chest ECG,FlowLim,Resp rate,Thor+Abdo",
     None: "Author,Source,Overflow,Compressor,Atomic",
 }
 

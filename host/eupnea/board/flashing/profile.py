@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from eupnea import __version__
+from eupnea.channels import WAVES
 from eupnea.errors import InputError
 from eupnea.fixed.adc import channel_bits
 from eupnea.fixed.runtime import package_folder
@@ -19,7 +20,6 @@ from eupnea_shared.settings import Settings
 _FOLDER = package_folder("eupnea_device") / "profiles"
 _ANALOG = ("thorax", "abdomen", "flow")
 _I2S = ("sck", "ws", "sd")
-_ROLES = ("thorax", "abdomen", "flow", "pressure", "sound")
 _SWITCHES = ("lock_heap", "link")
 _KEYS = ("board", "channels", "invert", "methods", *_SWITCHES, "pins", "sensors", "parameters")
 _LARGEST_FILE = 1 << 20
@@ -130,7 +130,7 @@ def _combine(name: str, base: Mapping[str, Any], user: Mapping[str, Any], folder
     _known("the key", user, _KEYS)
     own_pins = _table(user, "pins", (*_ANALOG, *_I2S, "cue"))
     sensors = _drivers(_table(user, "sensors", _ANALOG), folder)
-    roles = _names(user, "channels", _ROLES)
+    roles = _names(user, "channels", (*WAVES, "sound"))
     if roles is None:  # Naming a pin or a driver for flow switches it on.
         roles = ["thorax", "abdomen", "sound"] + ["flow"] * ("flow" in {**own_pins, **sensors})
     if not roles or {"flow", "pressure"} <= set(roles):
@@ -148,7 +148,7 @@ def _combine(name: str, base: Mapping[str, Any], user: Mapping[str, Any], folder
             raise InputError(f"{method} needs {needs}; add that to channels, or drop the method")
     tables = _table(user, "parameters", METHODS)
     values = {m: _parameters(m, _table(tables, m, None)) for m in tables}
-    inverted = channel_bits(_names(user, "invert", _ROLES[:4]) or ())
+    inverted = channel_bits(_names(user, "invert", WAVES) or ())
     settings = Settings(channel_bits(roles), methods, values, inverted)
     if "cue" in pins and "ord" not in settings.methods:
         raise InputError("the cue pin follows ord, which needs both belts and a place in methods")

@@ -12,6 +12,7 @@ from eupnea.board.link.connection import PATIENCE_S, connect
 from eupnea.board.recording.recorder import Recorder
 from eupnea.board.recording.replay import replay
 from eupnea.board.recording.watcher import Progress, Watcher
+from eupnea.channels import READINGS
 from eupnea.errors import InputError
 from eupnea.fixed.adc import COLUMNS
 from eupnea.formats.log import Log, read_log
@@ -50,6 +51,9 @@ class _Faults(Watcher):
     def block(self, block: Block) -> None:
         self.latest = block.faults
 
+    def of(self, role: str) -> int:
+        return faults.GOOD if role in READINGS else self.latest[COLUMNS[role]]
+
     def progress(self, progress: Progress) -> None:
         self._progress(0.5 * progress.seconds / (progress.duration_s or 1))
 
@@ -80,7 +84,7 @@ def examine(port: str, folder: Path, seconds: float, progress: Callable[[float],
     found += [exact.check_audio(each)[1] for each in logs]
     return Checkup(
         log,
-        {role: _judge(log, role, seen.latest[COLUMNS[role]]) for role in log.scales},
+        {role: _judge(log, role, seen.of(role)) for role in log.scales},
         done.bytes_received / max(done.seconds, 1),
         rate,
         next(filter(None, found), None),

@@ -214,7 +214,7 @@ class Recorder:
         return max(0, self._origin + round(self._seconds * TICK_HZ) - self._time.offset)
 
     def _show(self, frame: Frame) -> None:
-        if frame.kind == wire.DATA and (block := Block.parse(frame.payload)):
+        if block := Block.of(frame):
             tick = self._time.offset + self._stream.description.relative(block.tick)
             if tick > self._end:
                 self.progress.lost_seconds += (tick - self._end) / TICK_HZ

@@ -23,8 +23,9 @@ _FED_MASK = 0xFFFFFFF
 
 
 def replayable_roles(recording: Recording) -> tuple[str, ...]:
-    """Flow and pressure share a board's fourth input, and flow comes first."""
-    return tuple(r for r in recording.roles if r != "pressure" or "flow" not in recording.roles)
+    """Of the roles that share one of a board's inputs, the first."""
+    first = {adc.COLUMNS[role]: role for role in reversed(recording.roles)}
+    return tuple(role for role in recording.roles if role in first.values())
 
 
 def replay(
@@ -62,7 +63,8 @@ def replay(
         try:
             feeder = _Feeder(link, Stream(log, status.session, description, additions))
             size = min(int(description.facts["feed_bytes"]), wire.REQUEST_PAYLOAD - 5)
-            for chunk in _cut(_rows(ticks.samples, audio), size):
+            rows = adc.fit_rows(ticks.samples, description.settings.channels)
+            for chunk in _cut(_rows(rows, audio), size):
                 feeder.feed(chunk)
                 progress(feeder.stream.tick / len(ticks.samples))
             feeder.finish(len(ticks.samples))

@@ -16,6 +16,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
+from eupnea.channels import CHANNELS, ROLES
 from eupnea.errors import InputError
 from eupnea.events import Events
 from eupnea.formats.edf.header import FILE_FIELDS, GAP_NOTE, MONTHS, SIGNAL_FIELDS
@@ -25,13 +26,7 @@ from eupnea.formats.vocabulary import GAP, text_for
 from eupnea.recording import Floats, Recording, Sound
 from eupnea.text import for_terminal
 
-LABELS = {
-    "thorax": "Resp chest",
-    "abdomen": "Resp abdomen",
-    "flow": "Resp oro-nasal",
-    "pressure": "Pepi",
-    "sound": "Sound",
-}
+LABELS = {role: CHANNELS[role].label for role in ROLES}
 _MISSING, _TOP = -32768, 32767
 _LONGEST_TEXT = 500  # Bytes; pyEDFlib cuts a longer annotation.
 _BATCH_SAMPLES = 1 << 20

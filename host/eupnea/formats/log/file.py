@@ -12,7 +12,8 @@ from eupnea.errors import InputError
 from eupnea.formats.log.frames import Decoder, Frame
 
 MAGIC = b"\x89EUP\r\n\x1a\n"
-VERSION = 1
+VERSION = 2
+READABLE = (1, 2)  # Format 1 is format 2 without held channels.
 HEADER = MAGIC + VERSION.to_bytes(2, "little")
 
 # Frames that the host writes.

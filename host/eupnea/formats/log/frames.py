@@ -9,8 +9,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from eupnea_shared import wire
+from eupnea_shared.channels import SAMPLED
 
 LARGEST_PAYLOAD = 16_384
+BLOCK_KINDS = (wire.DATA, wire.HELD_DATA)
 
 _HEADER = struct.Struct(wire.HEADER)
 _SYNC = wire.SYNC.to_bytes(2, "little")
@@ -89,6 +91,18 @@ class Block(NamedTuple):
     packed_faults: int
     sample_bytes: bytes
     event_bytes: bytes
+    held_bytes: bytes = b""  # The held columns, which are the same in all of its ticks.
+
+    @classmethod
+    def of(cls, frame: Frame) -> "Block | None":
+        """None unless the frame is a sound DATA or HELD_DATA."""
+        payload, at = frame.payload, _DATA_HEAD.size
+        if frame.kind != wire.HELD_DATA:
+            return cls.parse(payload) if frame.kind == wire.DATA else None
+        if len(payload) <= at or len(payload) < (end := at + 1 + 2 * payload[at]):
+            return None
+        block = cls.parse(payload[:at] + payload[end:])
+        return block._replace(held_bytes=payload[at + 1 : end]) if block else None
 
     @classmethod
     def parse(cls, payload: bytes) -> "Block | None":
@@ -98,13 +112,14 @@ class Block(NamedTuple):
         if len(payload) < end or (len(payload) - end) % wire.EVENT_BYTES:
             return None
         return cls._make(
-            (*_DATA_HEAD.unpack_from(payload), payload[_DATA_HEAD.size : end], payload[end:])
+            (*_DATA_HEAD.unpack_from(payload), payload[_DATA_HEAD.size : end], payload[end:], b"")
         )
 
     @property
     def samples(self) -> NDArray[np.int16]:
-        """A row for each tick: thorax, abdomen, sound level, flow."""
-        return np.frombuffer(self.sample_bytes, "<i2").reshape(-1, 4)
+        """A row for each tick, laid out as `eupnea_shared.channels` says."""
+        sampled = np.frombuffer(self.sample_bytes, "<i2").reshape(-1, SAMPLED)
+        return np.hstack([sampled, np.tile(np.frombuffer(self.held_bytes, "<i2"), (self.ticks, 1))])
 
     @property
     def events(self) -> NDArray[np.int64]:
@@ -112,7 +127,7 @@ class Block(NamedTuple):
 
     @property
     def faults(self) -> tuple[int, ...]:
-        """A code from `eupnea_shared.faults` for each column of `samples`."""
+        """A code from `eupnea_shared.faults` for each sampled column."""
         return tuple(self.packed_faults >> shift & 15 for shift in (0, 4, 8, 12))
 
 

@@ -11,13 +11,14 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
+from eupnea.channels import CHANNELS, READINGS
 from eupnea.errors import InputError, warn
 from eupnea.events import Events
 from eupnea.fixed import adc
 from eupnea.formats import limits
 from eupnea.formats.log import clock as log_clock
 from eupnea.formats.log import file as log_file
-from eupnea.formats.log.frames import Decoder, Frame, Health, Pieces
+from eupnea.formats.log.frames import BLOCK_KINDS, Decoder, Frame, Health, Pieces
 from eupnea.formats.log.segment import Description, Segment
 from eupnea.methods import METHODS, decoding
 from eupnea.recording import LEVEL_UNIT, Floats, Recording, Signal, Sound
@@ -25,6 +26,7 @@ from eupnea_shared import wire
 from eupnea_shared.units import AUDIO_BLOCK, AUDIO_HZ, MISSING, TICK_HZ
 
 _STARTING_S = 2  # A microphone gives nothing while it settles.
+_FIRST_READING_S = 30  # An oximeter needs several heartbeats.
 _ORPHAN_FRAMES = 100_000  # Frames kept while their description is awaited: over five minutes.
 
 
@@ -90,9 +92,10 @@ class Log:
         """What the board corrected or could not hear, and what else the log lacks, in words."""
         said = decoding.notices(np.concatenate([segment.events for segment in self.segments]))
         for role in self.scales:
-            columns = (s.samples[:, adc.COLUMNS[role]] for s in self.segments)
+            having = (s for s in self.segments if role in s.description.scales)
+            columns = (s.samples[:, adc.COLUMNS[role]] for s in having)
             missing_s = [np.count_nonzero(column == MISSING) / TICK_HZ for column in columns]
-            if max(missing_s) > _STARTING_S:
+            if max(missing_s) > (_FIRST_READING_S if role in READINGS else _STARTING_S):
                 said.append(f"the board had no {role} samples for {sum(missing_s):.0f} s")
         if self.segments[-1].end is None:
             said.append(
@@ -108,16 +111,20 @@ class Log:
         return replace(self, segments=[alone], start=None)
 
     def counts(self, role: str) -> NDArray[np.int16]:
-        """The integers that the detectors consumed, with MISSING in gaps."""
-        column = np.full(self.ticks, MISSING, np.int16)
+        """The integers that the detectors consumed, with MISSING in gaps.
+
+        A channel of several columns gives a row for each tick.
+        """
+        channel = CHANNELS[role]
+        rows = np.full((self.ticks, channel.width), MISSING, np.int16)
         for segment in self.segments:
-            if role in segment.description.scales:
-                at, received = 0, segment.samples[:, adc.COLUMNS[role]]
+            if segment.description.settings.channels & channel.bit:
+                at, received = 0, segment.samples[:, channel.column :][:, : channel.width]
                 for first, last in segment.stretches:
                     where = slice(segment.offset + first, segment.offset + last)
-                    column[where] = received[at : at + last - first]
+                    rows[where] = received[at : at + last - first]
                     at += last - first
-        return column
+        return rows[:, 0] if channel.width == 1 else rows
 
     def recording(self, *, in_counts: bool = False) -> Recording:
         """Upright signals, in the units of a replayed file unless `in_counts`. Sound is levels."""
@@ -129,7 +136,7 @@ class Log:
             if role == "sound":
                 sound = Sound.of(values, TICK_HZ, role, LEVEL_UNIT)
                 continue
-            step, offset, unit = adc.Scale() if in_counts else scale
+            step, offset, unit = adc.plain_scale(role) if in_counts else scale
             sign = -1 if role in inverted else 1
             signals[role] = Signal(sign * (offset + step * values), TICK_HZ, role, unit)
         return Recording(signals, sound, Events(), self.path.name, self.start, self.clock_rate)
@@ -188,7 +195,9 @@ def read_log(path: str | PathLike[str]) -> Log:
     path = Path(path)
     version = log_file.stated_version(path)
     # One flipped bit in the header must not cost the night: the descriptions then decide.
-    if version is not None and (version ^ log_file.VERSION).bit_count() > 1:
+    if version is not None and all(
+        (version ^ known).bit_count() > 1 for known in log_file.READABLE
+    ):
         raise _too_new(path, version)
     segments, damaged_bytes, damaged_places = _gather(path)
     if not segments:
@@ -218,8 +227,8 @@ def read_log(path: str | PathLike[str]) -> Log:
 
 def _too_new(path: Path, version: object) -> InputError:
     return InputError(
-        f"{path} is in log format {version}, and this eupnea reads format {log_file.VERSION}; "
-        "upgrade eupnea to open it"
+        f"{path} is in log format {version}, and this eupnea reads up to "
+        f"format {log_file.VERSION}; upgrade eupnea to open it"
     )
 
 
@@ -232,7 +241,7 @@ def _gather(path: Path) -> tuple[list[Segment], int, int]:
             if not segment.add(frame):
                 senseless.append(len(frame.payload) + wire.OVERHEAD)
         elif frame.kind == log_file.SEGMENT and (description := Description.parse(frame.payload)):
-            if description.facts.get("format") != log_file.VERSION:
+            if description.facts.get("format") not in log_file.READABLE:
                 raise _too_new(path, description.facts.get("format"))
             segment = segments[frame.session] = Segment(frame.session, description)
             for orphan in orphans:
@@ -241,7 +250,7 @@ def _gather(path: Path) -> tuple[list[Segment], int, int]:
             orphans = [orphan for orphan in orphans if orphan.session != frame.session]
         elif len(orphans) < _ORPHAN_FRAMES:
             orphans.append(frame)
-    known = (wire.DATA, wire.CHECKPOINT, wire.AUDIO, log_file.SEGMENT)
+    known = (*BLOCK_KINDS, wire.CHECKPOINT, wire.AUDIO, log_file.SEGMENT)
     unplaced = sum(len(o.payload) + wire.OVERHEAD for o in orphans if o.kind in known)
     damaged = decoder.skipped + sum(senseless) + unplaced
     return list(segments.values()), damaged, decoder.breaks + len(senseless) + bool(unplaced)

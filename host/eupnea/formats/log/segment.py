@@ -10,11 +10,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from eupnea.fixed.adc import Scale, roles_in
+from eupnea.channels import CHANNELS
+from eupnea.fixed.adc import Scale, channel_bits, plain_scale, roles_in
 from eupnea.formats.log import file as log_file
 from eupnea.formats.log.file import Mark
-from eupnea.formats.log.frames import Block, Frame, Health, Pieces, event_rows
+from eupnea.formats.log.frames import BLOCK_KINDS, Block, Frame, Health, Pieces, event_rows
 from eupnea_shared import wire
+from eupnea_shared.channels import SAMPLED, row_width
 from eupnea_shared.settings import METHODS, Settings
 from eupnea_shared.units import TICK_MASK
 
@@ -42,12 +44,12 @@ class Description:
             given = facts["settings"]
             known = [row[0] for row in METHODS]
             settings = Settings(
-                int(given["channels"]) & 31,
+                int(given["channels"]) & channel_bits(CHANNELS),
                 [name for name in given["methods"] if name in known],
                 {m: {k: int(v) for k, v in p.items()} for m, p in given["parameters"].items()},
-                int(given["inverted"]) & 31,
+                int(given["inverted"]) & channel_bits(CHANNELS),
             )
-            scales = dict.fromkeys(roles_in(settings.channels), Scale())
+            scales = {role: plain_scale(role) for role in roles_in(settings.channels)}
             for role, (step, offset, unit) in facts.get("scales", {}).items():
                 if role in scales and step and abs(step) + abs(offset) < _LARGEST_SCALE:
                     scales[role] = Scale(float(step), float(offset), str(unit))
@@ -93,7 +95,8 @@ class Segment:
 
     def __post_init__(self) -> None:
         self._blocks = array("i")
-        self._samples, self._events = bytearray(), bytearray()
+        self._samples, self._held, self._events = bytearray(), bytearray(), bytearray()
+        self._held_size = 2 * (row_width(self.description.settings.channels) - SAMPLED)
         self._pieces = {wire.CHECKPOINT: Pieces(), wire.TEXT: Pieces()}
 
     def relative(self, tick: int) -> int:
@@ -106,8 +109,8 @@ class Segment:
             if self.next_number >= 0 and (frame.number - self.next_number) & TICK_MASK > 1 << 29:
                 return True
             self.next_number = (frame.number + 1) & TICK_MASK
-        if kind == wire.DATA:
-            return self._add_block(Block.parse(payload))
+        if kind in BLOCK_KINDS:
+            return self._add_block(Block.of(frame))
         if kind in self._pieces and (whole := self._pieces[kind].add(frame)):
             if kind == wire.CHECKPOINT:
                 self.checkpoints[self.relative(whole[0])] = whole[1]
@@ -130,9 +133,12 @@ class Segment:
     def _add_block(self, block: Block | None) -> bool:
         if block is None or (tick := self.relative(block.tick)) < self.ticks:
             return False
+        if len(block.held_bytes) < self._held_size:
+            return False
         events = len(block.event_bytes) // wire.EVENT_BYTES
         self._blocks.extend((tick, block.ticks, block.first_event, events, block.fingerprint))
         self._samples += block.sample_bytes
+        self._held += block.held_bytes[: self._held_size]
         self._events += block.event_bytes
         self.ticks = tick + block.ticks
         return True
@@ -142,10 +148,14 @@ class Segment:
         """A row for each DATA frame."""
         return np.array(self._blocks, np.int64).reshape(-1, 5)
 
-    @property
+    @cached_property
     def samples(self) -> NDArray[np.int16]:
         """The rows received, end to end."""
-        return np.frombuffer(self._samples, "<i2").reshape(-1, 4)
+        sampled = np.frombuffer(self._samples, "<i2").reshape(-1, SAMPLED)
+        if not self._held_size:
+            return sampled
+        held = np.frombuffer(self._held, "<i2").reshape(-1, self._held_size // 2)
+        return np.hstack([sampled, held.repeat(self.blocks[:, TICKS], axis=0)])
 
     @cached_property
     def events(self) -> NDArray[np.int64]:

@@ -108,11 +108,11 @@ def test_unknown_frame_types_and_repeats_are_skipped(night_log, tmp_path):
     assert (log.seconds, len(log.gaps)) == (600, 0)
 
 
-@pytest.mark.parametrize("version", [2, 3, 99])
+@pytest.mark.parametrize("version", [3, 4, 99])
 def test_newer_format_gets_a_clear_message(night_log, tmp_path, command, version):
     def newer(frame):
         return frame._replace(
-            payload=frame.payload.replace(b'"format":1', b'"format":%d' % version)
+            payload=frame.payload.replace(b'"format":2', b'"format":%d' % version)
         )
 
     path = write_frames(tmp_path / "a.eup", [newer(frame) for frame in frames_of(night_log)[:9]])
