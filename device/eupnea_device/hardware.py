@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from typing import Any
 
     from eupnea_device.audio_input import AudioInput
+    from eupnea_device.interfaces import Part
 
 REPL_FLAG = "eupnea.repl"
 
@@ -31,20 +32,36 @@ class Hardware:
             # Its ring needs 8 kB in one piece, which is sure to be there only now.
             __import__("eupnea_device.drivers.pio_microphone")
         # It cannot be stopped again, and on the RP2040 it cannot be longer than 8.3 s.
-        self.keep_alive = machine.WDT(timeout=8000).feed
+        self._feed = machine.WDT(timeout=8000).feed
+        self._sensors: "AnalogSensors | None" = None
+
+    def keep_alive(self) -> None:
+        if self._sensors is None or not self._sensors.is_dead:
+            self._feed()
 
     def facts(self) -> "dict[str, Any]":
-        return {
+        config = self.config
+        facts = {
             "id": binascii.hexlify(machine.unique_id()).decode(),
             "machine": sys.implementation._machine,
             "ulab": numpy is not None,
-            "uart": self.config["uart"],
+            "uart": config["uart"],
         }
+        for key in ("inputs", "microphone", "coils", "oximeter"):  # How the signals were made.
+            if config.get(key):
+                facts[key] = config[key]
+        if "i2c" in config:
+            from eupnea_device.drivers.i2c_bus import survey
+
+            facts["i2c"] = survey(*config["i2c"][1:])
+        return facts
 
     def open_sensors(self) -> AnalogSensors:
         thorax, abdomen, flow = (self._input(source) for source in self.config["inputs"])
         timer = machine.Timer(self.config["timer"])
-        return AnalogSensors((thorax, abdomen, flow), timer, self._microphone())
+        parts = self._parts()  # These take time to start, so they come before the clocks do.
+        self._sensors = AnalogSensors((thorax, abdomen, flow), timer, self._microphone(), parts)
+        return self._sensors
 
     def cue(self, on: bool) -> None:
         if self._cue is not None:
@@ -64,6 +81,24 @@ class Hardware:
         if sys.platform == "esp32":  # Without attenuation its range ends near 1 V.
             return machine.ADC(machine.Pin(source), atten=machine.ADC.ATTN_11DB)
         return machine.ADC(machine.Pin(source))
+
+    def _parts(self) -> "tuple[Part, ...]":
+        config = self.config
+        if "i2c" not in config:
+            return ()
+        from eupnea_device.drivers.i2c_bus import open_bus
+
+        bus = open_bus(*config["i2c"])
+        parts: "list[Part]" = []
+        if "coils" in config:
+            from eupnea_device.drivers.ldc1612 import Ldc1612
+
+            parts.append(Ldc1612(bus, config["coils"]))
+        if chosen := config.get("oximeter"):
+            from eupnea_device.drivers.max30102 import Max30102
+
+            parts.append(Max30102(bus, chosen["intercept"], chosen["slope"], chosen["swapped"]))
+        return tuple(parts)
 
     def _microphone(self) -> "AudioInput | None":
         if not self.config.get("microphone"):

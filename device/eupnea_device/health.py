@@ -1,4 +1,4 @@
-"""How hard the board is working, sent as a frame every five seconds."""
+"""How hard the board is working, sent as a frame every five seconds, and its sensors' troubles."""
 
 from struct import pack_into
 
@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from eupnea_device.interfaces import Sensors
 
 _PERIOD_TICKS = const(125)
+_NOTICE_TICKS = const(25)
 _LONGEST_US = const(0x1FFFFFFF)
 
 
@@ -20,6 +21,7 @@ class Health:
         self._heap_is_locked = heap_is_locked
         self._has_told = False
         self._ticks = self._busy_us = self._worst_us = 0
+        self._notice_at = _NOTICE_TICKS
         self.measure_heap()
 
     def measure_heap(self) -> None:
@@ -34,7 +36,14 @@ class Health:
             if spent > self._worst_us:
                 self._worst_us = spent
         self._ticks = ticks = self._ticks + ticks
-        if ticks >= _PERIOD_TICKS and session.running:
+        if ticks < self._notice_at or not session.running:
+            return
+        if text := sensors.notice():
+            session.outbox.begin_pieces(wire.TEXT, session.tick, len(text))
+            session.outbox.add_bytes(text, len(text))
+        self._notice_at = min(ticks + _NOTICE_TICKS, _PERIOD_TICKS)
+        if ticks >= _PERIOD_TICKS:
+            self._notice_at = _NOTICE_TICKS
             self._send(session, sensors)
             if sensors.error is not None and not self._has_told:
                 self._tell(session, sensors.error)

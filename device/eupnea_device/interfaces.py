@@ -3,7 +3,7 @@
 from array import array
 from typing import Any, Protocol
 
-from eupnea_device.microphone import Microphone
+from eupnea_device.audio_input import AudioInput
 
 
 class Port(Protocol):
@@ -21,18 +21,37 @@ class Port(Protocol):
         """Never waits. Returns how many bytes were taken."""
 
 
+class Reporter(Protocol):
+    trouble: bytes  # Set to a sentence for the log while something is wrong; see `Notices`.
+
+
+class Part(Protocol):
+    """A driver that is read once a tick. It never allocates, waits or raises."""
+
+    @property
+    def reporters(self) -> tuple[Reporter, ...]: ...
+
+    def step(self, row: "array[int]") -> None:
+        """Write its columns: MISSING while it has nothing."""
+
+    def close(self) -> None: ...
+
+
 class Sensors(Protocol):
     row: "array[int]"  # The tick last read, from `channels.new_row`.
     audio: "array[int] | None"  # That tick's samples, which then replace the level.
     late_ticks: int
     error: Exception | None  # The latest that an input raised.
-    microphone: Microphone | None
+    microphone: AudioInput | None
 
     def read(self) -> bool:
         """Move to the next tick, if it is complete."""
 
     def wait_ms(self) -> int:
         """How long until it will be."""
+
+    def notice(self) -> bytes:
+        """Called once a second. A new trouble for the log, or nothing."""
 
     def close(self) -> None: ...
 
@@ -49,7 +68,7 @@ class Board(Protocol):
     def open_sensors(self) -> Sensors: ...
 
     def keep_alive(self) -> None:
-        """Feed the watchdog."""
+        """Feed the watchdog, unless sampling is dead."""
 
     def cue(self, on: bool) -> None: ...
 

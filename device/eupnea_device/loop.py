@@ -12,8 +12,7 @@ from eupnea_shared.compat import const
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from typing import Any
-
+    from eupnea_device.cue import Cue
     from eupnea_device.interfaces import Board, Sensors
 
 _MASK = const(0x3FFFFFFF)
@@ -31,7 +30,7 @@ class Loop:
         self._sensors: "Sensors" = Replay(0, False)
         self._replay: "Replay | None" = None
         self._health = Health(self.locks_heap)
-        self._cue: "Any" = None
+        self._cue: "Cue | None" = None
         self._wait_ms = 0
 
     def attach(self, session: Session, sensors: "Sensors") -> None:
@@ -39,8 +38,10 @@ class Loop:
         self._sensors = sensors
         if isinstance(sensors, Replay):
             self._replay = sensors
-        elif "cue_pin" in self._board.config:
-            self._cue = session.pipeline.methods.get("ord")
+        elif "cue_pin" in self._board.config and "ord" in session.pipeline.methods:
+            from eupnea_device.cue import Cue
+
+            self._cue = Cue(session.pipeline)
         self._health = Health(self.locks_heap)
         self._wait_ms = 0
 
@@ -95,7 +96,7 @@ class Loop:
                 session.step(sensors.row, sensors.audio)
                 ticks += 1
         if self._cue is not None and session is not None:
-            self._board.cue(session.running and self._cue.stage == 3)
+            self._board.cue(session.running and self._cue.is_high(ticks))
         if link.asked:
             self._answer(session)
         if link.unsent:

@@ -8,7 +8,7 @@ from eupnea_shared.units import AUDIO_BLOCK, MISSING
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from eupnea_device.microphone import Microphone
+    from eupnea_device.audio_input import AudioInput
 
 
 class Replay:
@@ -18,7 +18,7 @@ class Replay:
         self.row = new_row()
         self._row_size = 2 * width
         self.audio: "array[int] | None" = None
-        self.microphone: "Microphone | None" = None
+        self.microphone: "AudioInput | None" = None
         self.late_ticks = 0
         self.error: "Exception | None" = None
         self.fed = 0  # Bytes taken so far, modulo 2**28.
@@ -50,6 +50,9 @@ class Replay:
 
     def wait_ms(self) -> int:
         return 500
+
+    def notice(self) -> bytes:
+        return b""
 
     def close(self) -> None:
         self._start = self._end

@@ -22,7 +22,7 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-    from eupnea_device.microphone import Microphone
+    from eupnea_device.audio_input import AudioInput
 
 RESTART_STATUS = 75
 _MICROPYTHON = sys.implementation.name == "micropython"
@@ -112,7 +112,7 @@ class SocketSensors:
         self.row = new_row()
         self._row_size = 2 * width
         self.audio: "array[int] | None" = None
-        self.microphone: "Microphone | None" = None
+        self.microphone: "AudioInput | None" = None
         self.late_ticks = 0
         self.error: "Exception | None" = None
         self._connection = connection
@@ -137,6 +137,9 @@ class SocketSensors:
 
     def wait_ms(self) -> int:
         return 500
+
+    def notice(self) -> bytes:
+        return b""
 
     def close(self) -> None:
         pass

@@ -5,6 +5,7 @@ Registers and bits are those of Texas Instruments' data sheet, SNOSCY9.
 
 from array import array
 
+from eupnea_device.system import sleep_ms
 from eupnea_shared.compat import const
 from eupnea_shared.units import MISSING
 
@@ -51,6 +52,7 @@ _TURN_SHIFT = const(7)  # and from beyond half of its range over 5 s.
 _RETRY = const(25)
 _FIND_DRIVE = const(4)
 _HOLD_DRIVE = const(2)
+_BOTH_CONVERSIONS_MS = const(11)  # At the slowest inner clock, 35 MHz.
 _PATIENCE_TICKS = const(3)  # Without a reading from any coil, before starting again.
 
 ABSENT = b"the LDC1612 does not answer, so the belts are a gap"
@@ -115,6 +117,10 @@ class Ldc1612:
         self._word, self._command = bytearray(2), bytearray(3)
         self._countdown = _FIND_DRIVE
         self._idle_ticks = 0
+        row = array("h", bytes(4))
+        for _ in range(_FIND_DRIVE + 1):  # So that a night does not begin with a gap.
+            self.step(row)
+            sleep_ms(_BOTH_CONVERSIONS_MS)
 
     def step(self, row: "array[int]") -> None:
         """Once a tick. It takes 0.7 ms, and 1.3 ms in a tick that starts the chip."""

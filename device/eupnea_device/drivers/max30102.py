@@ -73,8 +73,7 @@ class Max30102:
         self._counts = array("i", (0, 0))  # Of the latest sample.
         self._currents = bytearray(2)
         self._is_running = False
-        self._wait_ticks = 1  # Not in the tick that starts an LDC1612.
-        self._polls = self._samples = self._empty_polls = self._blank_polls = 0
+        self._wait_ticks = self._polls = self._samples = self._empty_polls = self._blank_polls = 0
 
     def step(self, row: "array[int]") -> None:
         """Once a tick. The chip samples by its own clock, and keeps 1.28 s for us to fetch."""
