@@ -35,6 +35,13 @@ MIXED_APNEA = const(15)
 APNEA = const(16)  # type unknown
 HYPOPNEA = const(17)
 BAD_SIGNAL = const(18)  # the value is a code from `faults`
+EVENT_SURE = const(22)  # detail of every apnea and hypopnea: 1 if it is sure, 0 if only possible
+EVENT_DESATURATION = const(23)  # detail, with an oximeter: tenths of a percent
+
+# oximetry
+DESATURATION = const(24)  # its depth, in tenths of a percent
+LOWEST_SPO2 = const(25)  # detail: tenths of a percent
+NO_SPO2 = const(26)  # the oximeter gave no reading: a code from `faults`
 
 # notices, from the conditioning that the methods share
 BELT_REVERSED = const(19)  # 1 when the abdomen belt is flipped from here on, 0 when no longer

@@ -14,7 +14,8 @@ from eupnea_shared.units import TICK_HZ
 
 
 def _convert(values: NDArray[np.integer], measure: Measure, scale: Scale) -> NDArray[np.float64]:
-    converted: NDArray[np.float64] = values.astype(float) * measure.factor
+    # Dividing gives 4.1 for 41 tenths, where multiplying gives 4.1000000000000005.
+    converted: NDArray[np.float64] = values / (1 / measure.factor)
     if measure.scaled != "no":
         converted *= scale.step
     return converted + scale.offset if measure.scaled == "level" else converted
@@ -40,13 +41,13 @@ def decode(rows: NDArray[np.integer], method: Method, scales: Mapping[str, Scale
         measures[measure.column][owner[at]] = _convert(rows[at, 3], measure, scale)
     found = Events(events[:, 1] / TICK_HZ, events[:, 2] / TICK_HZ, labels, **measures)
     # A board reports a long bad stretch a minute at a time.
-    return join_touching(found, "bad_signal") if kinds.BAD_SIGNAL in method.events else found
+    return join_touching(found, "bad_signal") if "fault" in method.columns else found
 
 
 def notices(rows: NDArray[np.integer]) -> list[str]:
     """What the pipeline corrected by itself, in words."""
     said = []
-    if (rows[rows[:, 0] == kinds.BELT_REVERSED, 3] == 1).any():
+    if rows[rows[:, 0] == kinds.BELT_REVERSED, 3][-1:].any():  # A flip may be taken back.
         said.append("one belt is wired backwards; the abdomen belt was flipped to match the thorax")
     if len(gains := rows[rows[:, 0] == kinds.BELT_GAINS, 3]):
         ratio = np.median(gains) / 1000

@@ -128,6 +128,16 @@ METHODS = {
             overlap=0.5,
         ),
         Method(
+            "oximetry",
+            "falls in blood oxygen",
+            (("spo2",),),
+            {
+                kinds.DESATURATION: ("desaturation", Measure("depth", 0.1)),
+                kinds.NO_SPO2: ("bad_signal", Measure("fault")),
+            },
+            {kinds.LOWEST_SPO2: Measure("lowest", 0.1)},
+        ),
+        Method(
             "score",
             "apneas, hypopnea candidates and bad signal",
             (*_BELTS, ("flow",)),
@@ -139,7 +149,11 @@ METHODS = {
                 kinds.HYPOPNEA: ("hypopnea", _DEPTH),
                 kinds.BAD_SIGNAL: ("bad_signal", Measure("fault")),
             },
-            also_reads=("flow", "sound"),
+            {
+                kinds.EVENT_DESATURATION: Measure("desaturation", 0.1),
+                kinds.EVENT_SURE: Measure("sure"),
+            },
+            also_reads=("flow", "sound", "spo2"),
         ),
     )
 }
