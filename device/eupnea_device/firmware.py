@@ -54,6 +54,9 @@ class Firmware:
         chosen = dict(board.config["settings"])
         chosen.update(replayed or {})
         settings = Settings(**chosen)
+        if chosen["methods"] is None and not board.config.get("room_for_all", True):
+            flashed = board.config["settings"]["methods"]
+            settings.methods = [name for name in settings.methods if name in flashed]
         raw_audio = bool(options.get("raw_audio"))
         first = int(options.get("first_tick", 0)) & wire.COUNTER_MASK
         feed_bytes = board.port.feed_bytes if replayed else 0

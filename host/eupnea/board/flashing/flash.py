@@ -19,6 +19,13 @@ from eupnea_shared import wire
 
 CONFIG = "eupnea.json"
 _OLDEST = (1, 23)
+# The boards, the first version without the fault, and what it does.
+_KNOWN_FAULTS = (
+    # pico-sdk issues 1552 and 1953.
+    (("pico", "pico2"), (1, 25), "can stall the sampling timer, which leaves gaps in a night"),
+    # MicroPython pull request 17960.
+    (("esp32s3",), (1, 26, 1), "can hang on USB without a host, and corrupt data with macOS"),
+)
 _PACKAGES = ("eupnea_shared", "eupnea_device")
 _HOST_ONLY = ("eupnea_device/virtual.py", "eupnea_device/interfaces.py")
 _OUR_MAIN = b"# eupnea:"
@@ -43,6 +50,15 @@ class Runtime:
         )
         chips = {profile["board"]["chip"]: name for name, profile in built_in().items()}
         return chips.get(chip.partition("-")[0])
+
+    @property
+    def known_faults(self) -> list[str]:
+        return [
+            f"MicroPython {'.'.join(map(str, self.version))} {fault}; "
+            f"upgrade it to {'.'.join(map(str, mended))} or newer"
+            for boards, mended, fault in _KNOWN_FAULTS
+            if self.board in boards and self.version < mended
+        ]
 
 
 def to_prompt(name: str) -> Repl:

@@ -34,6 +34,8 @@ class Profile:
     sensors: Mapping[str, Path] = field(default_factory=dict)  # Drivers that replace a pin.
     lock_heap: bool = True
     link: bool = True  # Accepted in settings files, and has no effect.
+    lists_methods: bool = False  # The user chose them.
+    has_room_for_all: bool = True  # Whether a replay may run more methods than these.
 
     def for_board(self) -> dict[str, Any]:
         """What the firmware reads at start-up. It is JSON, so nothing in it is ever run."""
@@ -45,6 +47,7 @@ class Profile:
             "timer": self.facts["timer"],
             "uart": self.facts["uart"],
             "lock_heap": self.lock_heap,
+            "room_for_all": self.has_room_for_all,
             "inputs": [
                 f"eupnea_device.user_{role}" if role in self.sensors else self.pins.get(role)
                 for role in _ANALOG
@@ -156,7 +159,9 @@ def _combine(name: str, base: Mapping[str, Any], user: Mapping[str, Any], folder
     for key, value in switches.items():
         if not isinstance(value, bool):
             raise InputError(f"{key} must be true or false, not {value!r}")
-    return Profile(name, base["board"], settings, pins, sensors, **switches)
+    return Profile(
+        name, base["board"], settings, pins, sensors, **switches, lists_methods=methods is not None
+    )
 
 
 def _parameters(method: str, table: Mapping[str, Any]) -> dict[str, int]:
