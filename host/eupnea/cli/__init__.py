@@ -11,7 +11,7 @@ from typing import Annotated
 
 import typer
 
-from eupnea.cli import console
+from eupnea.cli import console, system
 from eupnea.errors import InputError, InputWarning
 
 COMMANDS = {
@@ -77,7 +77,7 @@ def run(arguments: list[str]) -> int:
         warnings.simplefilter("default", InputWarning)
         warnings.showwarning = lambda message, *_, **__: console.warning(message)
         try:
-            return _call(arguments or ["--help"])
+            return _call(system.expand_wildcards(arguments) or ["--help"])
         except InputError as cause:
             console.error(cause)
         except BrokenPipeError:  # The reader, such as `head`, has all that it wants.
@@ -97,4 +97,5 @@ def run(arguments: list[str]) -> int:
 
 
 def main() -> None:
+    system.print_any_text()
     sys.exit(run(sys.argv[1:]))

@@ -1,6 +1,5 @@
 """`eupnea record`."""
 
-import logging
 import signal
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
@@ -9,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from eupnea.cli import console, options
+from eupnea.cli import console, options, system
 from eupnea.errors import InputError
 
 
@@ -49,7 +48,7 @@ def record(
     with ExitStack() as stack:
         name = stack.enter_context(board_port(port))
         stack.enter_context(ports.claim(str(output)))
-        stack.enter_context(_awake())
+        stack.enter_context(system.awake())
         watcher = stack.enter_context(watching(output))
         recorder = Recorder(
             name, output, seconds, append=append, raw_audio=raw_audio, watcher=watcher
@@ -96,16 +95,3 @@ def _on_signals(act: Callable[[], None]) -> Iterator[None]:
     finally:
         for number, handler in zip(numbers, before, strict=True):
             signal.signal(number, handler)
-
-
-@contextmanager
-def _awake() -> Iterator[None]:
-    from wakepy import keep
-
-    logging.getLogger("wakepy").setLevel(logging.CRITICAL)
-    with keep.running(on_fail="pass") as mode:
-        if not mode.active:
-            console.warning(
-                "cannot ask this computer to stay awake; switch its sleep off for the night"
-            )
-        yield

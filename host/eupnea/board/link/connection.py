@@ -99,7 +99,7 @@ def _restart_firmware(name: str) -> None:
     from eupnea.board.link.repl import Repl, ReplError
 
     try:
-        with contextlib.closing(Repl(name, PATIENCE_S)) as board:
+        with contextlib.closing(Repl(ports.open_port(name), PATIENCE_S)) as board:
             if None in board.hashes(["main.py", "eupnea.json"]).values():
                 raise InputError(f"{name} has MicroPython but not eupnea; run `eupnea flash`")
             board.run("import eupnea_device.boot")

@@ -7,7 +7,7 @@ import socket
 import sys
 import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import serial
@@ -17,8 +17,12 @@ from serial.tools.list_ports_common import ListPortInfo
 
 from eupnea.errors import InputError
 
-# Raspberry Pi, MicroPython, Espressif, and the makers of the USB bridges on ESP32 boards.
-_VENDORS = {0x2E8A, 0xF055, 0x303A, 0x10C4, 0x1A86, 0x0403}
+_SILICON_LABS = 0x10C4
+_VENDORS = {
+    *(0x2E8A, 0xF055, 0x303A),  # Raspberry Pi, MicroPython, Espressif
+    *(0x239A, 0x1B4F, 0x2341, 0x1FFB, 0x16D0),  # Adafruit, SparkFun, Arduino, Pololu, Pimoroni
+    *(_SILICON_LABS, 0x1A86, 0x0403),  # The USB bridges on ESP32 boards
+}
 _READ_S = 0.02
 
 
@@ -33,16 +37,33 @@ def candidates() -> list[str]:
     return sorted(port.device for port in _listed() if port.vid in _VENDORS)
 
 
-def usb_serial_number(name: str) -> str | None:
+def _entry(name: str) -> ListPortInfo | None:
     real = os.path.realpath(name)
-    return next((p.serial_number for p in _listed() if p.device in (name, real)), None)
+    return next((port for port in _listed() if port.device in (name, real)), None)
+
+
+def usb_serial_number(name: str) -> str | None:
+    return port.serial_number if (port := _entry(name)) else None
+
+
+class UsbName(str):
+    """A port's name that remembers its device, which a reset can bring back under another name."""
+
+    identity: tuple[object, ...]
+
+    def now(self) -> str:
+        names = [port.device for port in _listed() if _identity(port) == self.identity]
+        return names[0] if len(names) == 1 and os.path.realpath(self) not in names else str(self)
+
+
+def _identity(port: ListPortInfo) -> tuple[object, ...]:
+    """A bridge without a serial number is known by the socket that it is plugged into."""
+    return port.vid, port.serial_number or getattr(port, "location", None)
 
 
 def choose(name: str | None) -> str:
     """The port given, or else the only board that is plugged in."""
-    if name:
-        return name
-    found = candidates()
+    found = [name] if name else candidates()
     if not found:
         raise InputError(
             "no board was found; plug one in with a data cable, or name its port with --port. "
@@ -52,7 +73,11 @@ def choose(name: str | None) -> str:
         raise InputError(
             f"several boards are plugged in ({', '.join(found)}); choose one with --port"
         )
-    return found[0]
+    if (port := _entry(found[0])) is None or not all(identity := _identity(port)):
+        return found[0]
+    chosen = UsbName(found[0])
+    chosen.identity = identity
+    return chosen
 
 
 def _in_use(name: str) -> InputError:
@@ -77,8 +102,15 @@ def claim(name: str) -> Iterator[None]:
 
 
 def open_port(name: str) -> serial.SerialBase:
+    name = name.now() if isinstance(name, UsbName) else name
     try:
-        port = serial.serial_for_url(name, 115200, timeout=_READ_S, write_timeout=5, exclusive=True)
+        port = serial.serial_for_url(
+            name, 115200, timeout=_READ_S, write_timeout=5, exclusive=True, do_not_open=True
+        )
+        if sys.platform == "win32" and "://" not in name:
+            _open_without_reset(port, name)
+        else:
+            port.open()
     except ValueError as cause:
         raise InputError(
             f"{name} is not a port ({cause}); give a device or a pyserial URL"
@@ -89,6 +121,25 @@ def open_port(name: str) -> serial.SerialBase:
         raise _explain(name, OSError(*cause.args)) from None
     send_at_once(port)
     return port
+
+
+def _open_without_reset(port: serial.SerialBase, name: str) -> None:
+    """An ESP32 board resets while RTS is set and DTR is not. Windows passes through that state on
+    closing any port, and on first opening a CP210x, unless the lines are moved in order."""
+    if (entry := _entry(name)) and entry.vid == _SILICON_LABS:
+        port.dtr = port.rts = False
+    port.open()  # type: ignore[attr-defined]
+    port.dtr = True
+    port.rts = True
+    close = port.close
+
+    def close_in_order() -> None:
+        with suppress(OSError):  # It may have been unplugged.
+            port.rts = False
+            port.dtr = False
+        close()
+
+    port.close = close_in_order  # type: ignore[method-assign]
 
 
 def send_at_once(port: serial.SerialBase) -> None:

@@ -9,6 +9,7 @@ import serial
 
 from eupnea import InputError
 from eupnea.board.link import ports
+from eupnea.board.link.connection import await_firmware
 from eupnea.board.link.redial import Redial
 from eupnea.board.virtual import VirtualBoard
 
@@ -89,3 +90,56 @@ def test_device_that_vanishes_while_it_is_listed_or_opened_is_only_absent(monkey
     monkeypatch.setattr(ports.list_ports, "comports", vanish(TypeError()))
     monkeypatch.setattr(serial, "serial_for_url", vanish(termios.error(5, "Input/output error")))
     assert Redial(str(tmp_path / "ttyACM0"), "e66").attempt() is None
+
+
+@pytest.mark.parametrize("vendor", [0x239A, 0x1B4F, 0x2341, 0x1FFB])
+def test_other_makers_boards_are_found(plugged, vendor):
+    plugged.append(SimpleNamespace(device="COM7", vid=vendor, serial_number="1"))
+    assert ports.choose(None) == "COM7"
+
+
+def test_chosen_port_follows_its_board_to_a_new_name_and_no_other(plugged, tmp_path):
+    plugged.append(pico(str(tmp_path / "ttyACM0")))
+    chosen = ports.choose(None)
+    with VirtualBoard() as board, VirtualBoard(id="another") as other:
+        plugged[1:] = [pico(other.port, "another")]
+        with pytest.raises(InputError, match="there is no port"):
+            ports.open_port(chosen)
+        plugged.append(pico(board.port))
+        link, _, description = await_firmware(chosen)
+        link.port.close()
+    assert description.text("id") == "virtual"
+
+
+class WindowsPort:
+    """Counts the times that RTS is set without DTR, which resets an ESP32."""
+
+    def __init__(self, is_cp210x):
+        vars(self).update(dtr=True, rts=True, is_open=False, resets=0, is_cp210x=is_cp210x)
+
+    def __setattr__(self, name, value):
+        vars(self)[name] = value
+        if name in ("dtr", "rts") and self.is_open and self.rts and not self.dtr:
+            self.resets += 1
+
+    def open(self):
+        self.is_open = True
+        self.resets += self.is_cp210x and self.rts  # Its driver sets RTS first.
+
+    def close(self):
+        self.dtr = False
+        self.rts = self.is_open = False
+
+
+@pytest.mark.parametrize("vendor", [0x10C4, 0x1A86])
+def test_opening_and_closing_on_windows_does_not_reset_an_esp32(plugged, monkeypatch, vendor):
+    plugged.append(SimpleNamespace(device="COM7", vid=vendor, serial_number="1"))
+    monkeypatch.setattr(serial, "serial_for_url", lambda *_, **__: WindowsPort(vendor == 0x10C4))
+    plain = ports.open_port("COM7")
+    plain.close()
+    assert plain.resets
+    monkeypatch.setattr(ports, "sys", SimpleNamespace(platform="win32"))
+    port = ports.open_port("COM7")
+    assert (port.is_open, port.dtr, port.rts) == (True, True, True)
+    port.close()
+    assert (port.is_open, port.resets) == (False, 0)
