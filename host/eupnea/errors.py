@@ -11,5 +11,9 @@ class InputWarning(UserWarning):
     """The input was usable, but something about it was odd or was corrected."""
 
 
+class LeftOutWarning(InputWarning):
+    """A method left out more than a few percent of a recording. The message says why."""
+
+
 def warn(message: str) -> None:
     warnings.warn(message, InputWarning, stacklevel=3)

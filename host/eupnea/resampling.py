@@ -1,10 +1,14 @@
 """Changing a signal's rate without moving it in time or closing its gaps."""
 
+from dataclasses import replace
 from fractions import Fraction
 
 import numpy as np
 
 from eupnea.recording import LEVEL_UNIT, Floats, Signal, Sound
+
+_WAKING_S = 0.1  # For so long, and for one sample at least, a sensor's readings may be wild.
+_SETTLED_S = 10
 
 
 def bridge_gaps(values: Floats) -> Floats:
@@ -18,13 +22,32 @@ def bridge_gaps(values: Floats) -> Floats:
     return np.interp(at, at[known], values[known])
 
 
+def without_wild_start(signal: Signal) -> Signal:
+    """The signal, with first samples that lie far outside the next 10 s held at the one after.
+
+    Many sensors read zero before their first conversion, which is a huge step on a large offset.
+    """
+    waking = max(1, round(_WAKING_S * signal.fs))
+    later = signal.values[waking : waking + round(_SETTLED_S * signal.fs)]
+    later = later[np.isfinite(later)]
+    if len(later) < 2 * signal.fs:
+        return signal
+    low, high = later.min(), later.max()
+    wild = np.flatnonzero(np.abs(signal.values[:waking] - (low + high) / 2) > 1.5 * (high - low))
+    if not len(wild):
+        return signal
+    values = signal.values.copy()
+    values[: wild[-1] + 1] = values[wild[-1] + 1]
+    return replace(signal, values=values)
+
+
 def resample(signal: Signal, fs: float) -> Signal:
     """The signal at `fs`, band-limited. Stretches that were constant stay exactly constant."""
     if abs(signal.fs - fs) * signal.seconds < 0.01 or not len(signal.values):
         return Signal(signal.values, fs, signal.label, signal.unit)
     from scipy.signal import resample_poly
 
-    values = bridge_gaps(signal.values)
+    values = bridge_gaps(without_wild_start(signal).values)  # Or the filter would spread it.
     times = np.arange(max(1, round(signal.seconds * fs))) / fs
     ratio = Fraction(fs / signal.fs).limit_denominator(500) or Fraction(1, round(signal.fs / fs))
     middle = float(np.median(values[:: max(1, len(values) // 10_000)]))

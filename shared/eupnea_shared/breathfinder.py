@@ -6,7 +6,6 @@ over the ticks until the next.
 
 from array import array
 
-from eupnea_shared import faults
 from eupnea_shared.breath_placement import Placement, extreme
 from eupnea_shared.compat import Emit, Parameters, const
 from eupnea_shared.inputs import Inputs
@@ -151,7 +150,7 @@ class BreathFinder:
 
     def _take(self, overrun: int) -> None:
         sample = self._belt.sample
-        if not self._started and self._belt.fault != faults.GAP:
+        if not self._started and self._belt.started:
             self._started = 1
             self._block = self._ticks * sample
             self._smoother.hold(3 * sample)

@@ -9,6 +9,7 @@ from eupnea_shared.units import MISSING
 WAVE_TYPICAL = const(1024)
 
 _BRIDGED_TICKS = const(12)
+_WAKING_TICKS = const(3)  # A sensor's first readings may be wild, so each of these starts afresh.
 _LEAST_HEIGHT = const(20)  # Over one count.
 _LONG_TICKS = const(1 << 28)
 _BASELINE_SHIFT = const(8)  # 10 s: a high-pass at 0.016 Hz.
@@ -23,6 +24,7 @@ class Channel:
     wave    the mean of the last two levels (half a tick late) under gain control, within +-16383.
             Its mean size is about WAVE_TYPICAL in steady breathing; the gain is held in a pause.
     size    the swing of recent breaths, valley to peak, in 1/16 count; 0 until one is seen
+    started  1 once `sample` can be trusted to start a filter: from the third sample on
     fault   a code from `faults`
     fault_ticks  how long ago the present value of `fault` began to be true (it is found late)
     """
@@ -32,7 +34,8 @@ class Channel:
         self._texture = Texture()
         self._quality = Quality(self._texture, is_belt)
         self._missing_ticks = 1  # So that the first sample resumes.
-        self._started = self._baseline_q12 = self._divisor = 0
+        self._waking_ticks = _WAKING_TICKS
+        self.started = self._baseline_q12 = self._divisor = 0
         self._shift = _BASELINE_SHIFT
         self.sample = self.level = self.wave = self.size = self.fault = self.fault_ticks = 0
 
@@ -79,11 +82,12 @@ class Channel:
 
     def _bridge(self) -> bool:
         missing = self._missing_ticks = self._missing_ticks + 1
-        if missing <= _BRIDGED_TICKS and self._started:
+        seen = self._waking_ticks < _WAKING_TICKS
+        if missing <= _BRIDGED_TICKS and seen:
             return True
         if self.fault != faults.GAP:
             self.fault = faults.GAP
-            self.fault_ticks = missing - 1 if self._started else 0
+            self.fault_ticks = missing - 1 if seen else 0
         if missing == _BRIDGED_TICKS + 25:
             self._missing_ticks = _BRIDGED_TICKS
             self._quality.skip()
@@ -92,8 +96,10 @@ class Channel:
 
     def _resume(self) -> None:
         self._missing_ticks = 0
-        if not self._started:
-            self._started = 1
+        if not self.started:
+            self._waking_ticks -= 1
+            self.started = int(not self._waking_ticks)
+            self._missing_ticks = 1 - self.started  # So that the next sample resumes too.
             self._texture.start(self.sample)
             self._baseline_q12 = self.sample << 12
         if self.fault == faults.GAP:

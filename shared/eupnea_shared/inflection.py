@@ -14,7 +14,7 @@ from eupnea_shared.inputs import Inputs
 from eupnea_shared.kernels.inflection import BIAS, spline
 
 PARAMETERS = {
-    "shortest_breath_s": (1000, 400, 4000),
+    "shortest_breath_s": (800, 400, 4000),
     "longest_breath_s": (12000, 4000, 14000),
     "prominence": (150, 0, 900),
 }
@@ -78,7 +78,7 @@ class Inflection:
             fault = air.fault
             if not self._started:
                 self._origin = air.sample
-                self._started = 0 if fault else 1
+                self._started = 0 if fault else air.started
             value = (air.sample - self._origin) * self._sign << 5
         elif belts is not None:
             fault = 0 if belts.fault == faults.CLIPPED else belts.fault
@@ -162,6 +162,8 @@ class Inflection:
         if now - self._peak >= _PATIENCE:
             least >>= 1
         ripple = (self._ripple_q4 >> 2) * self._ripple_weight_q2 >> 4
+        if self._usual:  # No heartbeat is half as large as a breath: that is panting.
+            ripple = min(ripple, self._usual >> 1)
         least = max(least, ripple, self._noise_q5 >> self._noise_shift, 2)
         if retreat <= least:
             return 0

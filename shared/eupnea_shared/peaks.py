@@ -1,6 +1,6 @@
 """Adaptive peak detection. docs/methods/peaks.md gives the paper and the departures from it."""
 
-from eupnea_shared import faults, kinds
+from eupnea_shared import kinds
 from eupnea_shared.compat import Emit, Parameters, const
 from eupnea_shared.inputs import Inputs
 from eupnea_shared.peak_filter import DELAY_TICKS, PeakFilter
@@ -82,7 +82,7 @@ class Peaks:
     def step(self) -> None:
         belt = self._belt
         if not self._started:
-            if belt.fault == faults.GAP:
+            if not belt.started:
                 return
             self._started = 1
             self._filter.start(belt.sample)

@@ -3,7 +3,7 @@
 from array import array
 
 from eupnea_shared.compat import const
-from eupnea_shared.kernels.texture import sum_bends, take_second
+from eupnea_shared.kernels.texture import straddling_bend, sum_bends, take_second
 
 SWING_S = const(5)  # Half of the slowest breath.
 
@@ -83,7 +83,7 @@ class Texture:
         self._last_second = samples[24]
         self._slope = samples[24] - samples[23]
         at = self._at = (self._at + 5) & 63
-        self.bend5 = sum_bends(totals, at, 1)
+        self.bend5 = max(sum_bends(totals, at, 1), straddling_bend(samples))
         self.bend15 = sum_bends(totals, at, 3) // 3
         self.bend25 = sum_bends(totals, at, 5) // 5
         self.bend75 = sum_bends(totals, at, 15) // 15

@@ -7,14 +7,18 @@ from typing import Any, Literal, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from eupnea.channels import ROLES
+from eupnea.channels import ROLES, WAVES
 from eupnea.errors import InputError, warn
 from eupnea.events import Events
 from eupnea.fixed import adc
 from eupnea.fixed.engine import run_pipeline
 from eupnea.methods import decoding, parameters
+from eupnea.methods.left_out import warn_of_losses
 from eupnea.methods.table import Method, method_named
 from eupnea.recording import Recording, Signal, Sound
+from eupnea.reference.polarity import looks_reversed
+from eupnea.reference.quality import noting_surveys
+from eupnea.resampling import without_wild_start
 from eupnea_shared.settings import Settings
 
 Engine: TypeAlias = Literal["reference", "fixed"]
@@ -35,28 +39,55 @@ def detect(
     """Run a method on a Recording, on arrays by role, or on one array; arrays need `fs`.
 
     `invert` names the roles whose inspiration reads the other way. `params` overrides the
-    method's parameters by name, after `preset`.
+    method's parameters by name, after `preset`. A `LeftOutWarning` says how much and why, whenever
+    more than 3% of the recording could not be used.
     """
     chosen = method_named(method)
     recording = data if isinstance(data, Recording) else _from_arrays(chosen, data, fs)
     recording = _inputs_of(chosen, recording)
     values = parameters.with_preset(chosen, preset, params or {})
     check_roles(invert)
-    if engine == "reference":
-        found = chosen.reference.detect(
-            flipped(recording, invert), parameters.for_reference(chosen, values)
+    if engine not in _ENGINES:
+        raise InputError(f"there is no engine {engine!r}; choose {' or '.join(_ENGINES)}")
+    recording = flipped(recording, invert)
+    with noting_surveys() as surveys:
+        found = chosen.complete(_ENGINES[engine](chosen, recording, values))
+    warn_of_losses(chosen, recording, found, surveys)
+    if method == "inflection" and "flow" in recording.signals:
+        _check_polarity(recording.signals["flow"], "flow" in invert)
+    return found
+
+
+def _on_reference(method: Method, recording: Recording, values: Mapping[str, float]) -> Events:
+    signals = {
+        role: without_wild_start(signal) if role in WAVES else signal
+        for role, signal in recording.signals.items()
+    }
+    found: Events = method.reference.detect(
+        replace(recording, signals=signals), parameters.for_reference(method, values)
+    )
+    return found
+
+
+def _on_fixed(method: Method, recording: Recording, values: Mapping[str, float]) -> Events:
+    ticks = adc.digitize(recording, recording.roles)
+    overrides = {method.name: parameters.for_fixed(method, values)}
+    settings = Settings(adc.channel_bits(recording.roles), [method.name], overrides)
+    rows = run_pipeline(ticks.samples, settings).events[:, 1:]
+    for notice in decoding.notices(rows):
+        warn(notice)
+    return decoding.decode(rows, method, ticks.scales)
+
+
+_ENGINES = {"reference": _on_reference, "fixed": _on_fixed}
+
+
+def _check_polarity(flow: Signal, is_flipped: bool) -> None:
+    if looks_reversed(flow):
+        warn(
+            "the airflow looks reversed (inspiration reads downward), so these onsets would be "
+            f"those of expirations; {'leave out' if is_flipped else 'add'} --invert flow"
         )
-    elif engine == "fixed":
-        ticks = adc.digitize(flipped(recording, invert), recording.roles)
-        overrides = {method: parameters.for_fixed(chosen, values)}
-        settings = Settings(adc.channel_bits(recording.roles), [method], overrides)
-        rows = run_pipeline(ticks.samples, settings).events[:, 1:]
-        for notice in decoding.notices(rows):
-            warn(notice)
-        found = decoding.decode(rows, chosen, ticks.scales)
-    else:
-        raise InputError(f"there is no engine {engine!r}; choose reference or fixed")
-    return chosen.complete(found)
 
 
 def check_roles(roles: Collection[str]) -> None:
@@ -84,7 +115,7 @@ def _inputs_of(method: Method, recording: Recording) -> Recording:
             f"choose a channel with --signal {missing}=NAME"
         )
     signals = {role: signal for role, signal in recording.signals.items() if role in roles}
-    slowest = min((signal.fs for signal in signals.values()), default=np.inf)
+    slowest = min((signals[role].fs for role in WAVES if role in signals), default=np.inf)
     if slowest < _SLOWEST_GOOD_HZ:
         warn(
             f"{recording.name or 'the signal'} is sampled at {slowest:g} Hz: amplitudes can be "

@@ -40,7 +40,7 @@ class Params:
     smoothing: float = within(
         0.95, 0.01, 0.9999
     )  # Of the spline, as MATLAB's csaps takes it, with time in seconds.
-    shortest_breath_s: float = within(1.0, 0.4, 4)
+    shortest_breath_s: float = within(0.8, 0.4, 4)
     longest_breath_s: float = within(
         12.0, 4, 60
     )  # With no onset by then, a breath ends with its expiration.
@@ -94,8 +94,8 @@ def detect(recording: Recording, params: Params = DEFAULT) -> Events:
 
     smooth = smoothing_spline(raw, params.smoothing)
     outline = moving_mean(smooth, tuning.outline_samples)
-    floor = roughness(raw, smooth, outline, tuning)
-    peaks = find_peaks(smooth, outline, floor, bad, source != "belts", params)
+    floors = roughness(raw, smooth, outline, tuning)
+    peaks = find_peaks(smooth, outline, floors, bad, source != "belts", params)
     if not len(peaks.peak):
         return Events()
     onset = inflection_points(smooth, outline, peaks, tuning)
@@ -143,20 +143,18 @@ def moving_mean(values: Floats, even_width: int) -> Floats:
 
 
 def roughness(raw: Floats, smooth: Floats, outline: Floats, tuning: Tuning) -> Floats:
-    """How far the outline could swing from the heartbeat's ripple, or from noise, alone."""
+    """How far the outline could swing from the heartbeat's ripple, and from noise: two rows."""
     sizes = np.abs([smooth - outline, np.diff(raw, 2, prepend=raw[:2])])
     ripple, noise = lfilter([1 / _ROUGHNESS_MEMORY], [1, 1 / _ROUGHNESS_MEMORY - 1], sizes)
     noise = np.pad(noise[_NOISE_LEAD:], (0, _NOISE_LEAD), "edge")
     rounding = 1e-12 * np.abs(outline)
-    return np.asarray(
-        np.maximum(tuning.ripple_weight * ripple, tuning.noise_weight * noise) + rounding
-    )
+    return np.array([tuning.ripple_weight * ripple, tuning.noise_weight * noise + rounding])
 
 
 def find_peaks(
     smooth: Floats,
     outline: Floats,
-    floor: Floats,
+    floors: Floats,
     bad: NDArray[np.bool_],
     has_offset: bool,
     params: Params,
@@ -168,8 +166,8 @@ def find_peaks(
     clear = round(_CLEAR_S * FS)
     found: list[tuple[int, int, float]] = []
     climbing, extreme, at, valley, last, usual = False, outline[0], 0, 0, 0, 0.0
-    for turn, value, least in zip(
-        turns.tolist(), outline[turns].tolist(), floor[turns].tolist(), strict=True
+    for turn, value, ripple, noise in zip(
+        turns.tolist(), outline[turns].tolist(), *floors[:, turns].tolist(), strict=True
     ):
         retreat = extreme - value if climbing else value - extreme
         if retreat <= 0:
@@ -178,7 +176,8 @@ def find_peaks(
         if turn - last > _FORGET_S * FS:
             usual = 0.0
         share = params.prominence / (1 if turn - last < _PATIENCE_S * FS else 2)
-        least = max(least, share * usual)
+        # No heartbeat is half as large as a breath. What is that fast and that large is panting.
+        least = max(min(ripple, usual / 2 or ripple), noise, share * usual)
         if retreat <= least:
             continue
         if not climbing:

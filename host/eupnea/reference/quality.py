@@ -1,5 +1,8 @@
 """Where a channel cannot be trusted, and why. docs/methods/quality.md explains the rules."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass
 from enum import IntEnum
 
@@ -21,12 +24,14 @@ LONGEST_NOISELESS_S = 45
 LONGEST_RIPPLE_S = 300
 LONGEST_MOVEMENT_S = 15
 MOVEMENT_HOLD_S = 3
+PANTING_START_S = 4
 REVIVAL_S = 4
 WEAK_REVIVAL_S = 8
 NOISY_S = 10
 NOISE_DELAY_S = 12
 SHARE_MEMORY_S = 40
 WEAK = 0.1  # Of the breaths before: too small to be a breath.
+EVEN = 0.6  # Bends at 0.2 and 0.6 s over the swing. A sine wave of 25 to 160 a minute has more.
 SMALL = 0.4  # Likewise: small enough to be heartbeat ripple.
 
 
@@ -58,6 +63,11 @@ class Survey:
             return self.fault[self.second]
         return self.fault[self._seconds(np.arange(length) / fs)]
 
+    def barring_fault(self, time_s: Floats) -> NDArray[np.uint8]:
+        """The Fault at each time, or GOOD where breaths can still be counted."""
+        at = self._seconds(time_s)
+        return self.fault[at] * self.barred[at]
+
     def is_breath(self, time_s: Floats, height: Floats) -> Flags:
         """Whether rises of `height` that peak at `time_s` can be breaths."""
         return height > self.least_height(time_s)
@@ -86,6 +96,20 @@ class Survey:
 
     def _seconds(self, time_s: Floats) -> NDArray[np.int32]:
         return self.second.take(np.round(time_s * RATE).astype(np.intp), mode="clip")
+
+
+_NOTED: ContextVar[list[Survey] | None] = ContextVar("surveys", default=None)
+
+
+@contextmanager
+def noting_surveys() -> Iterator[list[Survey]]:
+    """Collect every survey made meanwhile, so that what a method left out is not judged twice."""
+    noted: list[Survey] = []
+    token = _NOTED.set(noted)
+    try:
+        yield noted
+    finally:
+        _NOTED.reset(token)
 
 
 def assess(signal: Signal, is_belt: bool = True) -> NDArray[np.uint8]:
@@ -122,7 +146,10 @@ def survey(signal: Signal, is_belt: bool = True) -> Survey:
     second = np.full(max(len(kept), 1), seconds + 1, np.int32)
     counted = np.arange(seconds + 1, dtype=np.int32).repeat(RATE)
     second[: len(kept)][kept] = counted[: np.count_nonzero(kept)]
-    return Survey(second, fault, barred, paused, size, usual, resolution)
+    made = Survey(second, fault, barred, paused, size, usual, resolution)
+    if (noted := _NOTED.get()) is not None:
+        noted.append(made)
+    return made
 
 
 def _gaps(values: Floats) -> Flags:
@@ -156,7 +183,11 @@ class _Judge:
         self.swing = (looks.swing * resolved).tolist()
         self.jerk, self.grain = middle.tolist(), fine.tolist()
         # Deep breaths are large too, but smooth.
-        self.abruptness = (middle / np.where(5 * middle > 2 * slow, 5, 20)).tolist()
+        abruptness = middle / np.where(5 * middle > 2 * slow, 5, 20)
+        # Panting is large and fast, but in three seconds of four it fills the swing as a sine does.
+        even = (middle + looks.between > EVEN * looks.swing) & resolved
+        self.pants = texture.remembered(even.astype(float), np.ones(4)) >= 3
+        self.abruptness = np.where(self.pants, 0, abruptness).tolist()
         self.hiss = (fine * (middle < fine)).tolist()
         self.still_s = looks.still_s.tolist()
         # Fast bends count half when they are too small to account for the swing.
@@ -294,6 +325,10 @@ class _Judge:
         if self.hold_s and self.still_s[now] >= 1:
             self.mark(now, 1, Fault.CLIPPED)  # Thrown against a rail, and still there.
             return True
+        if self.pants[now] and 0 < self.movement_s <= PANTING_START_S:  # It was no movement.
+            self.mark(now, self.movement_s + 2, Fault.GOOD)
+            self.hold_s = self.movement_s = 0
+            return False
         self.jerks[now] = self.abruptness[now] > self.usual_jerk
         if self.hold_s:
             jerks = self.abruptness[now] > 0.6 * self.usual_jerk

@@ -86,7 +86,18 @@ def bends(values: Floats, slopes: Floats) -> Floats:
         kernel = np.repeat([1.0, -2.0, 1.0], span) / span
         bend = np.convolve(fifths, kernel)[: len(values) // 5]
         rows.append(block_means(np.abs(bend), RATE // 5))
+    rows[1] = np.maximum(rows[1], straddling_bends(values))
     return np.array(rows)
+
+
+def straddling_bends(values: Floats) -> Floats:
+    """Half the bend at 0.2 s of 150 breaths a minute, from blocks that start two samples later.
+
+    At that rate a block is half a breath, and at one phase every block has the same mean. This is
+    a third difference, so that slow breaths add nothing.
+    """
+    kernel = np.repeat([0, 1, -3, 3, -1, 0], [2, 5, 5, 5, 5, 3]) / 20
+    return np.abs(values.reshape(-1, RATE) @ kernel)
 
 
 def remembered(values: Floats, weights: Floats) -> Floats:

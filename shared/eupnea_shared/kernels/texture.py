@@ -46,3 +46,18 @@ def sum_bends(totals: ptr32, newest: int, span: int) -> int:
         bend &= 0x3FFFFFF
         bends += bend if bend < 0x2000000 else 0x4000000 - bend
     return bends
+
+
+@micropython.viper
+def straddling_bend(samples: ptr16) -> int:
+    """Half of what `sum_bends` would give at 150 breaths a minute, were its blocks two ticks later.
+
+    At that rate a block is half a breath, and at one phase every block has the same sum. This is a
+    third difference, so that slow breaths add nothing. It is within 2**21.
+    """
+    bend = 0
+    at = 2
+    while at < 7:
+        bend += samples[at] - samples[at + 15] + 3 * (samples[at + 10] - samples[at + 5])
+        at += 1
+    return 5 * (bend if bend > 0 else 0 - bend) >> 2

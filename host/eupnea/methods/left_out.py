@@ -1,0 +1,92 @@
+"""How much of a recording a method left out, and why. It serves every method on every engine."""
+
+import warnings
+from collections import Counter
+from collections.abc import Sequence
+
+import numpy as np
+
+from eupnea.errors import LeftOutWarning
+from eupnea.events import Events
+from eupnea.methods.table import Method
+from eupnea.recording import Recording
+from eupnea.reference.quality import Fault, Survey, survey
+from eupnea.resampling import without_wild_start
+
+QUIET_SHARE = 0.03  # Of the recording. A few turns in bed an hour stay below it.
+_LONGEST_BREATH_S = 15.0  # Four a minute. Longer without a breath is a pause, or a loss.
+_BREATH_KINDS = ("peak", "breath")
+_IS_BELT = {"thorax": True, "abdomen": True, "flow": False, "pressure": False}
+
+CAUSES = {
+    Fault.GAP: "no samples",
+    Fault.FLAT: "a flat signal",
+    Fault.OFF: "a sensor that is off or far too weak",
+    Fault.CLIPPED: "clipping",
+    Fault.NOISE: "noise with no rhythm of breathing",
+    Fault.MOVEMENT: "movement",
+}
+_UNFOLLOWED = "breathing too fast, slow or uneven for this method"
+
+
+def warn_of_losses(
+    method: Method, recording: Recording, found: Events, surveys: Sequence[Survey] = ()
+) -> None:
+    """Warn if more than QUIET_SHARE of the recording went unused.
+
+    A method that prints `bad_signal` rows has said itself what it left out. Any other has lost the
+    time when all its channels were bad; `surveys` are their quality, if the engine has judged it.
+    A breath detector has also lost each stretch that holds no breath and yet is no pause.
+    """
+    kinds = {kind for kind, _ in method.events.values()}
+    if "bad_signal" in kinds:
+        lost = _as_printed(found.of_kind("bad_signal"))
+    elif surveys := surveys or _surveys(recording):
+        lost = _as_surveyed(surveys, recording.seconds, found if kinds & {*_BREATH_KINDS} else None)
+    else:
+        return
+    total = min(sum(lost.values()), recording.seconds)
+    if total > QUIET_SHARE * recording.seconds:
+        causes = "; ".join(f"{_length(s)} of {cause}" for cause, s in lost.most_common() if s)
+        warnings.warn(
+            f"{method.name} left out {total / recording.seconds:.0%} of the recording: {causes}",
+            LeftOutWarning,
+            stacklevel=3,
+        )
+
+
+def _surveys(recording: Recording) -> list[Survey]:
+    return [
+        survey(without_wild_start(signal), _IS_BELT[role])
+        for role, signal in recording.signals.items()
+        if role in _IS_BELT
+    ]
+
+
+def _as_printed(bad: Events) -> Counter[str]:
+    codes = np.nan_to_num(bad.measures["fault"]).astype(int)
+    return _by_cause(np.bincount(codes, bad.duration, len(Fault)).tolist())
+
+
+def _by_cause(seconds: Sequence[float]) -> Counter[str]:
+    return Counter({cause: round(seconds[fault]) for fault, cause in CAUSES.items()})
+
+
+def _as_surveyed(surveys: Sequence[Survey], seconds: float, breaths: Events | None) -> Counter[str]:
+    middles = np.arange(int(seconds)) + 0.5
+    faults = np.array([each.barring_fault(middles) for each in surveys])
+    fault = np.where(faults.all(axis=0), faults.max(axis=0), Fault.GOOD)
+    lost = _by_cause(np.bincount(fault, minlength=len(Fault)).tolist())
+    if breaths is None:
+        return lost
+    breathing = np.any([each.is_breathing(middles) for each in surveys], axis=0)
+    starts, ends = np.append(0, breaths.end), np.append(breaths.onset, seconds)
+    for start, end in np.c_[starts, ends][ends - starts > _LONGEST_BREATH_S].astype(int):
+        # The breaths at either end of a pause count as breathing, and no more than that may.
+        if (unfollowed := np.count_nonzero(breathing[start:end])) > _LONGEST_BREATH_S:
+            lost[_UNFOLLOWED] += int(unfollowed)
+    return lost
+
+
+def _length(seconds: float) -> str:
+    return f"{seconds:.0f} s" if seconds < 120 else f"{seconds / 60:.0f} min"
