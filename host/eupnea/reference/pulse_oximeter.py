@@ -5,9 +5,8 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
+from eupnea.recording import Floats
 
 SAMPLE_HZ = 25
 # SpO2 = intercept + slope * ratio, in percent. Fitted by tools/accuracy/light.py.

@@ -9,28 +9,19 @@ import numpy as np
 
 from eupnea.board.link import Link, Silence
 from eupnea.board.link.connection import PATIENCE_S, connect
+from eupnea.board.recording.diagnosis import judge_sensors
 from eupnea.board.recording.recorder import Recorder
 from eupnea.board.recording.replay import replay
 from eupnea.board.recording.watcher import Progress, Watcher
 from eupnea.channels import READINGS
 from eupnea.errors import InputError
-from eupnea.fixed.adc import COLUMNS
 from eupnea.formats.log import Log, read_log
 from eupnea.formats.log.frames import Block
 from eupnea.recording import LEVEL_UNIT, Recording, Signal, Sound
 from eupnea.verification import Mismatch, exact
-from eupnea_shared import faults
-from eupnea_shared.units import AUDIO_HZ, MISSING, TICK_HZ
+from eupnea_shared.units import AUDIO_HZ, TICK_HZ
 
 _SELF_TEST_S = 60
-_CAUSES = {
-    faults.GAP: "gives no samples",
-    faults.FLAT: "is flat; check its wiring and its amplifier's power",
-    faults.OFF: "is very weak; tighten it or raise the gain",
-    faults.CLIPPED: "is clipped; lower the gain, or centre the amplifier's output",
-    faults.NOISE: "shows noise but no breathing; is it connected, and is someone wearing it?",
-    faults.MOVEMENT: "is alive, but there was movement",
-}
 
 
 @dataclass(frozen=True)
@@ -50,9 +41,6 @@ class _Faults(Watcher):
 
     def block(self, block: Block) -> None:
         self.latest = block.faults
-
-    def of(self, role: str) -> int:
-        return faults.GOOD if role in READINGS else self.latest[COLUMNS[role]]
 
     def progress(self, progress: Progress) -> None:
         self._progress(0.5 * progress.seconds / (progress.duration_s or 1))
@@ -84,7 +72,7 @@ def examine(port: str, folder: Path, seconds: float, progress: Callable[[float],
     found += [exact.check_audio(each)[1] for each in logs]
     return Checkup(
         log,
-        {role: _judge(log, role, seen.of(role)) for role in log.scales},
+        judge_sensors(log, seen.latest),
         done.bytes_received / max(done.seconds, 1),
         rate,
         next(filter(None, found), None),
@@ -105,6 +93,8 @@ def _test_signals(roles: tuple[str, ...]) -> list[Recording]:
         values[-75:] = np.repeat([32767, -32767, 32767], 25)
         if role == "sound":
             sound = Sound.of(np.abs(values), TICK_HZ, role, LEVEL_UNIT)
+        elif role in READINGS:  # A fall after the pause.
+            signals[role] = Signal(96 - 8 * np.exp(-(((time_s - 44) / 5) ** 2)), TICK_HZ)
         else:
             signals[role] = Signal(values, TICK_HZ)
     recordings = [Recording(signals, sound, name="self-test")]
@@ -119,29 +109,3 @@ def _link_rate(link: Link) -> float:
     while time.monotonic() - began_s < 0.5:
         link.describe(PATIENCE_S)
     return (link.bytes_received - before) / (time.monotonic() - began_s)
-
-
-def _judge(log: Log, role: str, fault: int) -> str:
-    counts = log.counts(role)
-    counts = counts[counts != MISSING].astype(int)
-    if not len(counts):
-        return _CAUSES[faults.GAP]
-    if role == "sound":
-        return _judge_microphone(log, int(counts.max()), fault)
-    low, high = (100 * (int(count) + 32768) / 65536 for count in (counts.min(), counts.max()))
-    span = f"{low:.1f} to {high:.1f}% of the ADC's range"
-    return f"{_CAUSES[fault]} ({span})" if fault in _CAUSES else f"alive ({span})"
-
-
-def _judge_microphone(log: Log, loudest: int, fault: int) -> str:
-    health = log.health[-1] if log.health else None
-    if not loudest:
-        return "reads zeros; check its wiring, and that its L/R pin goes to ground"
-    said = "alive, and hears breathing" if fault == faults.GOOD else "alive; no breathing heard yet"
-    if health and health.tone_hz > 0:
-        said += f"; a steady tone at {health.tone_hz} Hz"
-    if health and health.clipped_blocks:
-        said += f"; clipped in {health.clipped_blocks} ticks"
-    if health and health.lost_samples:
-        said += f"; {health.lost_samples} samples lost"
-    return said

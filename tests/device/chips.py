@@ -1,0 +1,118 @@
+"""An I2C bus with an LDC1612 and a MAX30102 on it, by their data sheets. It allocates nothing."""
+
+from array import array
+
+GONE = OSError(5)
+
+
+class Bus:
+    """It has no `writeto_mem`, since MicroPython's allocates."""
+
+    def __init__(self, *chips):
+        self.chips = chips
+        self.bytes_moved = 0
+
+    def _chip(self, address):
+        self.bytes_moved += 1
+        for chip in self.chips:
+            if chip.address == address and chip.is_plugged:
+                return chip
+        raise GONE
+
+    def readfrom_mem_into(self, address, register, target):
+        self._chip(address).read(register, target)
+        self.bytes_moved += 2 + len(target)
+
+    def writeto(self, address, data):
+        self._chip(address).write(data)
+        self.bytes_moved += len(data)
+
+
+class Chip:
+    is_plugged = True
+
+    def plug(self, is_plugged):
+        """Without power it forgets its settings."""
+        self.is_plugged = is_plugged
+        for at in range(256):
+            self.registers[at] = 0
+        self.power_up()
+
+
+class Ldc1612(Chip):
+    """`results` are the two channels' high and low words."""
+
+    DRIVE = 27  # The current that the coils need.
+
+    def __init__(self, address=0x2A):
+        self.address = address
+        self.registers = array("H", bytes(512))
+        self.results = array("H", bytes(8))
+        self.power_up()
+
+    def power_up(self):
+        self.registers[0x1A] = 0x2801
+
+    def resonate(self, channel, code, errors=0):
+        self.results[2 * channel] = errors | code >> 16
+        self.results[2 * channel + 1] = code & 0xFFFF
+
+    def is_scanning(self):
+        return not self.registers[0x1A] & 0x2000 and self.registers[0x1B] & 0x8000
+
+    def read(self, register, target):
+        word = self.registers[register]
+        if register < 4:
+            word = self.results[register] if self.is_scanning() else 0
+        target[0], target[1] = word >> 8, word & 255
+
+    def write(self, data):
+        registers = self.registers
+        assert data[0] == 0x1A or registers[0x1A] & 0x2000, "settings change only in sleep"
+        registers[data[0]] = data[1] << 8 | data[2]
+        if self.is_scanning() and not registers[0x1A] & 0x1000:
+            registers[0x1E] = registers[0x1F] = self.DRIVE << 6
+
+
+class Max30102(Chip):
+    address = 0x57
+
+    def __init__(self):
+        self.registers = bytearray(256)
+        self.fifo = bytearray(6 * 32)
+        self.power_up()
+
+    def power_up(self):
+        self.registers[0xFF] = 0x15
+        self.is_full = False
+
+    def sample(self, first, second):
+        """The light that would come back at 7.2 mA."""
+        registers = self.registers
+        if registers[0x09] != 3:
+            return
+        if self.is_full:
+            registers[5] = min(registers[5] + 1, 31)
+            return
+        for led in range(2):
+            counts = min((second if led else first) * registers[0x0C + led] // 36, 262_143)
+            for byte in range(3):
+                self.fifo[6 * registers[4] + 3 * led + byte] = counts >> 16 - 8 * byte & 255
+        registers[4] = (registers[4] + 1) % 32
+        self.is_full = registers[4] == registers[6]
+
+    def read(self, register, target):
+        registers = self.registers
+        for at in range(len(target)):
+            if register != 7:
+                target[at] = registers[min(register + at, 255)]
+                continue
+            assert self.is_full or registers[4] != registers[6], "the FIFO is empty"
+            target[at] = self.fifo[6 * registers[6] + at % 6]
+            if at % 6 == 5:
+                registers[6], registers[5] = (registers[6] + 1) % 32, 0
+                self.is_full = False
+
+    def write(self, data):
+        self.registers[data[0]] = data[1]
+        self.is_full = self.is_full and data[0] not in (4, 6)
