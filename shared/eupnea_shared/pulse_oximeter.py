@@ -174,12 +174,13 @@ class PulseOximeter:
         is_sharp = 2 * peak > -3 * self._lowest  # Blood arrives faster than it leaves.
         is_regular = 8 * abs(period_q8 - self._period_q8) < period_q8
         ratio_q10 = self._ratio()
-        # Both are against the last good beat, or with no reading, the last of any kind.
+        # These are against the last good beat, or with no reading, the last of any kind.
         has_grown = 2 * span > 3 * self._span > 0
+        has_shrunk = 3 * span < 2 * self._span and self.state != GOOD
         has_jumped = self._ratio_q10 and abs(ratio_q10 - self._ratio_q10) > _RATIO_STEP_Q10
         if not ratio_q10:
             self._reject(WEAK_PULSE)
-        elif has_grown or has_jumped or not (is_sharp or is_regular):
+        elif has_grown or has_shrunk or has_jumped or not (is_sharp or is_regular):
             self._reject(MOVEMENT)
         else:
             self._accept(ratio_q10, period_q8)

@@ -60,7 +60,7 @@ def test_movement_is_a_gap_and_not_a_desaturation(read):
     spo2 = read(*shaken(finger(60), 20, 40).T).spo2
     assert np.isnan(spo2[25 * 25 : 40 * 25]).mean() > 0.9
     assert np.nanmin(spo2) > 93
-    assert np.isfinite(spo2[50 * 25 :]).all()
+    assert np.isfinite(spo2[52 * 25 :]).all()
 
 
 @ENGINES

@@ -64,11 +64,12 @@ class Bedside(Watcher):
         self._ticks = 0  # Since the session began.
         self._breaths: dict[int, deque[int]] = {kind: deque(maxlen=120) for kind in _BREATHS}
         self._counts = dict.fromkeys(_SCORED.values(), 0)
-        self._scores = self.is_reversed = False
+        self._scores = self.is_reversed = self._is_bare_module = False
 
     def began(self, description: Description) -> None:
         self._flipped = roles_in(description.settings.inverted)
         self._scores = "score" in description.settings.methods
+        self._is_bare_module = "oximeter" in description.facts
         self._next_tick, self._ticks, self.is_reversed = None, 0, False
         for onsets in self._breaths.values():
             onsets.clear()
@@ -109,7 +110,8 @@ class Bedside(Watcher):
         count = int(self._samples[-1, COLUMNS[role]])
         if role not in READINGS or count == MISSING:
             return None
-        return f"{count / COUNTS_PER_UNIT:.0f} {CHANNELS[role].unit}"
+        caution = " (a trend, not a reading)" * (role == "spo2" and self._is_bare_module)
+        return f"{count / COUNTS_PER_UNIT:.0f} {CHANNELS[role].unit}{caution}"
 
     def trouble(self, role: str) -> str | None:
         if role in READINGS:

@@ -35,7 +35,7 @@ def flash(
     Example: eupnea flash --config my-board.toml
     """
     from eupnea.board.flashing import flash as flashing
-    from eupnea.board.flashing import heap, uf2
+    from eupnea.board.flashing import heap, pins, uf2
     from eupnea.board.flashing.profile import board_named_in, load_profile
     from eupnea.board.link import ports
     from eupnea.board.link.connection import await_firmware
@@ -69,6 +69,7 @@ def flash(
                 raise InputError(
                     f"this board is a {runtime.board}, not a {profile.name}; correct --board"
                 )
+            pins.check_radio(profile.pins, profile.facts, runtime.machine)
             for fault in runtime.known_faults:
                 console.warning(fault)
             profile = heap.fit(profile, heap.size_kb(repl), console.note)

@@ -129,7 +129,9 @@ class _Display:
         is_regular = abs(beat.period - self._period) < _REGULAR * beat.period
         model = self._model or beat
         has_jumped = abs(beat.ratio - model.ratio) > _LARGEST_RATIO_STEP
-        is_steady = beat.span <= _LARGEST_GROWTH * model.span and not has_jumped
+        growth = beat.span / model.span
+        has_shrunk = growth < 1 / _LARGEST_GROWTH and not self.is_on
+        is_steady = growth <= _LARGEST_GROWTH and not has_shrunk and not has_jumped
         is_good = is_steady and (beat.is_sharp or is_regular) and not np.isnan(beat.ratio)
         self._trust = min(max(self._trust + (1 if is_good else -1), _LEAST_TRUST), _MOST_TRUST)
         if is_good:

@@ -9,19 +9,23 @@ from pathlib import Path
 from typing import Any
 
 from eupnea import __version__
-from eupnea.channels import WAVES
+from eupnea.board.flashing import pins as wiring
+from eupnea.channels import READINGS, WAVES
 from eupnea.errors import InputError
 from eupnea.fixed.adc import channel_bits
 from eupnea.fixed.runtime import package_folder
 from eupnea.fixed.source import detector_digest
 from eupnea.methods import METHODS, parameters
+from eupnea_shared.pulse_oximeter import INTERCEPT, SLOPE
 from eupnea_shared.settings import Settings
 
 _FOLDER = package_folder("eupnea_device") / "profiles"
-_ANALOG = ("thorax", "abdomen", "flow")
-_I2S = ("sck", "ws", "sd")
-_SWITCHES = ("lock_heap", "link")
-_KEYS = ("board", "channels", "invert", "methods", *_SWITCHES, "pins", "sensors", "parameters")
+_BELTS = ("thorax", "abdomen")  # In the order of an LDC1612's channels.
+_SWITCHES = {"lock_heap": True, "link": True, "card": False}
+_TABLES = ("pins", "sensors", "oximeter", "parameters")
+_KEYS = ("board", "belts", "channels", "invert", "methods", *_SWITCHES, *_TABLES)
+# The default in tenths, and the range that is allowed.
+_CALIBRATION = {"intercept": (INTERCEPT, 80, 200), "slope": (SLOPE, -100, -1)}
 _LARGEST_FILE = 1 << 20
 
 
@@ -36,6 +40,9 @@ class Profile:
     link: bool = True  # Accepted in settings files, and has no effect.
     lists_methods: bool = False  # The user chose them.
     has_room_for_all: bool = True  # Whether a replay may run more methods than these.
+    coils: tuple[str, ...] = ()  # The belts that an LDC1612 reads.
+    oximeter: Mapping[str, Any] | None = None  # The MAX30102's settings, if there is one.
+    card: bool = False
 
     def for_board(self) -> dict[str, Any]:
         """What the firmware reads at start-up. It is JSON, so nothing in it is ever run."""
@@ -50,11 +57,25 @@ class Profile:
             "room_for_all": self.has_room_for_all,
             "inputs": [
                 f"eupnea_device.user_{role}" if role in self.sensors else self.pins.get(role)
-                for role in _ANALOG
+                for role in wiring.ANALOG
             ],
-            "microphone": [self.pins[pin] for pin in _I2S if pin in self.pins],
+            "microphone": [self.pins[pin] for pin in wiring.I2S if pin in self.pins],
         }
-        return config | ({"cue_pin": self.pins["cue"]} if "cue" in self.pins else {})
+        optional = {
+            "cue_pin": self.pins.get("cue"),
+            "i2c": self._bus("i2c", wiring.I2C),
+            "coils": [_BELTS.index(belt) for belt in self.coils] or None,
+            "oximeter": self.oximeter,
+            "card": self._bus("spi", wiring.CARD),
+            "led": self.pins.get("led"),
+        }
+        return config | {key: value for key, value in optional.items() if value is not None}
+
+    def _bus(self, bus: str, uses: tuple[str, ...]) -> list[int] | None:
+        """The controller's number, and then its pins."""
+        if uses[0] not in self.pins:
+            return None
+        return [wiring.controller(bus, self.pins, self.facts), *(self.pins[use] for use in uses)]
 
 
 def built_in() -> dict[str, dict[str, Any]]:
@@ -122,7 +143,7 @@ def _table(user: Mapping[str, Any], key: str, allowed: Collection[str] | None) -
     if not isinstance(table, dict):
         raise InputError(f"{key} must be a table, under a line [{key}], not {table!r}")
     if allowed is not None:
-        misplaced = [name for name in table if name in _KEYS]
+        misplaced = [name for name in table if name in _KEYS and name not in allowed]
         if misplaced:
             raise InputError(f"{misplaced[0]} is under [{key}]; move it above the first table")
         _known(f"in [{key}],", table, allowed)
@@ -131,18 +152,21 @@ def _table(user: Mapping[str, Any], key: str, allowed: Collection[str] | None) -
 
 def _combine(name: str, base: Mapping[str, Any], user: Mapping[str, Any], folder: Path) -> Profile:
     _known("the key", user, _KEYS)
-    own_pins = _table(user, "pins", (*_ANALOG, *_I2S, "cue"))
-    sensors = _drivers(_table(user, "sensors", _ANALOG), folder)
-    roles = _names(user, "channels", (*WAVES, "sound"))
-    if roles is None:  # Naming a pin or a driver for flow switches it on.
-        roles = ["thorax", "abdomen", "sound"] + ["flow"] * ("flow" in {**own_pins, **sensors})
-    if not roles or {"flow", "pressure"} <= set(roles):
-        raise InputError("channels needs at least one name, and at most one of flow and pressure")
+    own_pins = _table(user, "pins", wiring.USES)
+    sensors = _drivers(_table(user, "sensors", wiring.ANALOG), folder)
+    oximeter = _oximeter(_table(user, "oximeter", (*_CALIBRATION, "swapped")))
+    switches = {key: _switch(user, key, default) for key, default in _SWITCHES.items()}
+    roles = _roles(user, "flow" in {**own_pins, **sensors})
     wired = ["flow" if role == "pressure" else role for role in roles]
     sensors = {role: driver for role, driver in sensors.items() if role in wired}
-    used = [r for r in wired if r in _ANALOG and r not in sensors] + [*_I2S] * ("sound" in roles)
-    pins = {k: v for k, v in {**base["pins"], **own_pins}.items() if k in used or k == "cue"}
-    _check_pins(pins, base["board"])
+    analog = [role for role in wired if role in wiring.ANALOG and role not in sensors]
+    coils = tuple(belt for belt in _BELTS if belt in analog) if _reads_coils(user) else ()
+    used = [role for role in analog if role not in coils] + ["cue"]
+    used += wiring.I2S * ("sound" in roles)
+    used += wiring.I2C * bool(coils or "spo2" in roles)
+    used += (*wiring.CARD, "led") * switches["card"]
+    pins = {use: pin for use, pin in {**base["pins"], **own_pins}.items() if use in used}
+    wiring.check(pins, base["board"])
 
     methods = _names(user, "methods", METHODS)
     for method in methods or ():
@@ -155,13 +179,27 @@ def _combine(name: str, base: Mapping[str, Any], user: Mapping[str, Any], folder
     settings = Settings(channel_bits(roles), methods, values, inverted)
     if "cue" in pins and "ord" not in settings.methods:
         raise InputError("the cue pin follows ord, which needs both belts and a place in methods")
-    switches = {key: user.get(key, True) for key in _SWITCHES}
-    for key, value in switches.items():
-        if not isinstance(value, bool):
-            raise InputError(f"{key} must be true or false, not {value!r}")
     return Profile(
-        name, base["board"], settings, pins, sensors, **switches, lists_methods=methods is not None
-    )
+        name, base["board"], settings, pins, sensors, **switches, lists_methods=methods is not None,
+        coils=coils, oximeter=oximeter if "spo2" in roles else None,
+    )  # fmt: skip
+
+
+def _roles(user: Mapping[str, Any], names_flow: bool) -> list[str]:
+    roles = _names(user, "channels", (*WAVES, "sound", *READINGS))
+    if roles is None:  # Giving a pin, a driver or a table for a sensor switches it on.
+        roles = [*_BELTS, "sound"] + ["flow"] * names_flow + ["spo2"] * ("oximeter" in user)
+    if not roles or {"flow", "pressure"} <= set(roles):
+        raise InputError("channels needs at least one name, and at most one of flow and pressure")
+    has_oximeter = any(role in READINGS for role in roles)  # It gives both.
+    return list(dict.fromkeys([*roles, *READINGS * has_oximeter]))
+
+
+def _reads_coils(user: Mapping[str, Any]) -> bool:
+    if not isinstance(belts := user.get("belts", "adc"), str):
+        raise InputError(f'belts must be "adc" or "ldc1612", not {belts!r}')
+    _known("for belts,", [belts.lower()], ("adc", "ldc1612"))
+    return belts.lower() == "ldc1612"
 
 
 def _parameters(method: str, table: Mapping[str, Any]) -> dict[str, int]:
@@ -181,21 +219,21 @@ def _drivers(table: Mapping[str, Any], folder: Path) -> dict[str, Path]:
     return drivers
 
 
-def _check_pins(pins: Mapping[str, Any], board: Mapping[str, Any]) -> None:
-    for use, pin in pins.items():
-        allowed = board[
-            "adc_pins" if use in _ANALOG else "input_pins" if use == "sd" else "output_pins"
-        ]
-        if type(pin) is not int:
-            raise InputError(f"pins.{use} must be a GPIO number without quotes, not {pin!r}")
-        if pin not in allowed:
+def _oximeter(table: Mapping[str, Any]) -> dict[str, Any]:
+    """As the driver takes it: the calibration line is in tenths of a percent."""
+    chosen = {"part": "max30102", "swapped": _switch(table, "swapped", False)}
+    for key, (tenths, low, high) in _CALIBRATION.items():
+        value = table.get(key, tenths / 10)
+        if type(value) not in (int, float) or not low <= value <= high:
             raise InputError(
-                f"pins.{use} is {pin}; on a {board['title']} it must be one of "
-                f"{', '.join(map(str, allowed))}"
+                f"oximeter.{key} must be a number from {low} to {high}, not {value!r}; "
+                "the line is SpO2 = intercept + slope * ratio"
             )
-        if len(users := [name for name, other in pins.items() if other == pin]) > 1:
-            raise InputError(f"pin {pin} is given to both {users[0]} and {users[1]}; move one")
-    if "ws" in pins and board["ws_follows_sck"] and pins["ws"] != pins["sck"] + 1:
-        raise InputError(
-            f"on a {board['title']}, pins.ws must be pins.sck + 1, so {pins['sck'] + 1}"
-        )
+        chosen[key] = round(10 * value)
+    return chosen
+
+
+def _switch(table: Mapping[str, Any], key: str, default: bool) -> bool:
+    if not isinstance(value := table.get(key, default), bool):
+        raise InputError(f"{key} must be true or false, not {value!r}")
+    return value

@@ -100,9 +100,7 @@ def _analogue(log: Log, role: str, counts: NDArray[np.int_], fault: int) -> str:
     said = _CAUSES.get(fault, "alive")
     if isinstance(pin := facts.get("inputs", [None] * 3)[_INPUTS[role]], int):
         if high < _RAIL_PERCENT:
-            said = (
-                f"is flat at 0 V; check its amplifier's power, and the wire to {_pin(facts, pin)}"
-            )
+            said = f"is flat at 0 V; check its amplifier's power and the wire to {_pin(facts, pin)}"
         elif low > 100 - _RAIL_PERCENT:
             said = f"is flat at the top; check its amplifier's ground, and {_pin(facts, pin)}"
         elif fault in (faults.FLAT, faults.NOISE):

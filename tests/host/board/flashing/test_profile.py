@@ -3,6 +3,7 @@ import json
 import pytest
 
 from eupnea import InputError
+from eupnea.board.flashing.pins import check_radio
 from eupnea.board.flashing.profile import built_in, load_profile
 from eupnea_shared.units import ABDOMEN, FLOW, THORAX
 
@@ -84,3 +85,56 @@ def test_mistakes_are_named_before_anything_is_copied(tmp_path, text, cause):
     with pytest.raises(InputError, match=cause) as caught:
         load(tmp_path, text)
     assert "board.toml" in str(caught.value)
+
+
+def configured(tmp_path, text, board="pico"):
+    (tmp_path / "parts.toml").write_text(text)
+    return load_profile(board, tmp_path / "parts.toml")
+
+
+PARTS = 'belts = "ldc1612"\nchannels = ["thorax", "abdomen", "sound", "spo2"]\ncard = true\n'
+
+
+def test_parts_take_the_picos_default_wiring_and_free_its_adc(tmp_path):
+    config = configured(tmp_path, PARTS).for_board()
+    assert (config["i2c"], config["coils"], config["inputs"]) == ([0, 4, 5], [0, 1], [None] * 3)
+    assert (config["card"], config["led"]) == ([0, 18, 19, 16, 17], "LED")
+    assert (config["oximeter"]["intercept"], config["oximeter"]["slope"]) == (1125, -350)
+    assert not {"i2c", "coils", "oximeter", "card", "led"} & set(load_profile("pico").for_board())
+
+
+@pytest.mark.parametrize("board", ["pico2", "esp32", "esp32s3"])
+def test_every_board_has_pins_for_every_part_at_once(tmp_path, board):
+    assert len(configured(tmp_path, PARTS, board).for_board()["card"]) == 5
+
+
+def test_moved_pins_choose_their_controller_and_a_calibration_switches_the_oximeter_on(tmp_path):
+    config = configured(tmp_path, "[pins]\nsda = 2\nscl = 7\n[oximeter]\nslope = -25").for_board()
+    assert (config["i2c"], config["oximeter"]["slope"]) == ([1, 2, 7], -250)
+
+
+@pytest.mark.parametrize(
+    ("text", "said"),
+    [
+        ('belts = "ldc1614"', "did you mean ldc1612"),
+        ("belts = true", 'must be "adc" or "ldc1612"'),
+        ('card = "yes"', "card must be true or false"),
+        (PARTS + "[pins]\nscl = 7", "with sda on 4, a Raspberry Pi Pico needs it on one of 1, 5,"),
+        (PARTS + "[pins]\nsda = 5\nscl = 4", "pins.sda is 5; .* one of 0, 2, 4"),
+        (PARTS + "[pins]\ncard_miso = 8", "with card_sck on 18"),
+        (PARTS + "[pins]\ncue = 4", "pin 4 is given to both sda and cue"),
+        ("[oximeter]\nslope = 25", "oximeter.slope must be a number from -100 to -1"),
+        ("[oximeter]\nintercept = nan", "oximeter.intercept must be"),
+        ('[oximeter]\nbelts = "adc"', "move it above"),
+    ],
+)
+def test_a_part_that_cannot_work_is_refused(tmp_path, text, said):
+    with pytest.raises(InputError, match=said):
+        configured(tmp_path, text)
+
+
+def test_the_led_pin_is_refused_only_where_the_radio_has_it(tmp_path):
+    profile = configured(tmp_path, "[pins]\ncue = 25")
+    check_radio(profile.pins, profile.facts, "Raspberry Pi Pico with RP2040")
+    with pytest.raises(InputError, match="radio"):
+        check_radio(profile.pins, profile.facts, "Raspberry Pi Pico W with RP2040")
