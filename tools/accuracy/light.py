@@ -102,9 +102,7 @@ def main() -> None:
             found = read(*as_sampled(path.with_name(path.name.replace(".spo2", "")))).spo2
             at = np.minimum(time_s * SAMPLE_HZ, len(found) - 1).astype(int)
             share = np.isfinite(found).mean()
-            print(
-                f"  {path.name}: SpO2 {_rms(found[at] - told):.1f} RMS, read {share:.1%} of the time"
-            )
+            print(f"  {path.name}: SpO2 {_rms(found[at] - told):.1f} RMS, {share:.1%} read")
 
 
 if __name__ == "__main__":
