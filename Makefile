@@ -9,7 +9,7 @@ unexport PYTHONDONTWRITEBYTECODE
 demo: .venv/installed
 	$(BIN)/eupnea demo
 
-test: .venv/installed tools/wasm/node_modules/installed
+test: .venv/lowest tools/wasm/node_modules/installed
 	$(BIN)/python -m tools.harnesses.install_browser
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
@@ -28,6 +28,11 @@ lock: .venv/installed
 	$(BIN)/python -m pip install --quiet --no-compile -r requirements-dev.txt
 	$(BIN)/python -m pip install --quiet --no-deps --no-build-isolation -e .
 	touch $@
+
+.venv/lowest: .venv/installed
+	rm -rf $@
+	$(BIN)/uv pip install --quiet --python $(BIN)/python --target $@ --only-binary :all: \
+		--resolution lowest-direct -r pyproject.toml
 
 .venv/peers: .venv/installed
 	$(BIN)/python -m pip install --quiet -c requirements-dev.txt -e ".[bench]"
