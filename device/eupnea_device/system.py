@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     sleep_ms: Callable[[int], None]
     heap_lock: Callable[[], object]
     heap_unlock: Callable[[], object]
+    collect_every: Callable[[int], object]  # Bytes allocated; -1 for only when the heap is full.
     mem_free: Callable[[], int]
     mem_alloc: Callable[[], int]
 
@@ -26,6 +27,7 @@ elif sys.implementation.name == "micropython":
     ticks_us, ticks_diff, ticks_add = time.ticks_us, time.ticks_diff, time.ticks_add
     sleep_ms = time.sleep_ms
     mem_free, mem_alloc = gc.mem_free, gc.mem_alloc
+    collect_every = getattr(gc, "threshold", int)  # A port can be built without it.
 
     def describe_exception(error: BaseException) -> str:
         text = io.StringIO()
@@ -37,7 +39,7 @@ else:
     import traceback
 
     ticks_diff, ticks_add = operator.sub, operator.add
-    heap_lock = heap_unlock = mem_free = mem_alloc = int
+    heap_lock = heap_unlock = mem_free = mem_alloc = collect_every = int
 
     def ticks_us() -> int:
         return time.monotonic_ns() // 1000
