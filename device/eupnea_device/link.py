@@ -13,6 +13,7 @@ from eupnea_shared.kernels.memory import copy
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from eupnea_device.card.keeper import Keeper
     from eupnea_device.interfaces import Port
 
 _SESSION_AT = const(6)
@@ -20,13 +21,14 @@ _NUMBER_AT = const(10)
 _TOKEN_AT = const(14)
 BODY_AT = const(15)
 _STATUS_FRAME = const(32)
+_LAST_REQUEST = const(72)  # Those after QUIT are in `card_wire`.
 
 
 class Link:
-    """`receive` handles POLL and DESCRIBE itself, and hands other requests to the firmware."""
+    """`receive` handles POLL and DESCRIBE, and hands other requests to the card or the firmware."""
 
-    def __init__(self, port: "Port") -> None:
-        self._port = port
+    def __init__(self, port: "Port", card: "Keeper | None" = None) -> None:
+        self._port, self._card = port, card
         self._chunk = bytearray(port.chunk_bytes)
         self._reply = bytearray(port.reply_bytes)
         self.request = wire.Decoder()
@@ -36,7 +38,7 @@ class Link:
         self.missed = False  # The host wanted a frame that is gone.
         self.unsent = 0  # Bytes of an answer that the port has not taken yet.
         self._token = self._sent = 0
-        self._in_step = False
+        self._in_step = self._about_card = False
         self._describe_from = -1
 
     def receive(self) -> int:
@@ -44,13 +46,18 @@ class Link:
         request, outbox = self.request, self.outbox
         request.push(self._chunk, self._port.read_into(self._chunk))
         kind = request.next()
-        if not wire.POLL <= kind <= wire.QUIT or not request.length:
+        if not wire.POLL <= kind <= _LAST_REQUEST or not request.length:
             return 0
         self.asked = True
         self._token = request.buffer[_TOKEN_AT]
         self._in_step = False
         number = request.counter(_NUMBER_AT)
         self._describe_from = number if kind == wire.DESCRIBE else -1
+        self._about_card = kind > wire.QUIT
+        if self._about_card:
+            if self._card is not None:
+                self._card.obey(kind, request)
+            return 0
         if kind == wire.QUIT or (kind == wire.START and number == outbox.session):
             return kind  # START names the session to replace, so a repeat does nothing.
         if kind == wire.DESCRIBE or kind == wire.START:
@@ -79,6 +86,8 @@ class Link:
         at = 0
         if self._in_step:
             at = outbox.fetch(reply, len(reply) - _STATUS_FRAME)
+        elif self._about_card and self._card is not None:
+            at = self._card.answer(reply)
         elif 0 <= self._describe_from < len(self.description):
             at = self._describe(self._describe_from)
         pack_into(

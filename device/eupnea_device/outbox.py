@@ -1,4 +1,4 @@
-"""The board's memory of its latest frames, from which the host fetches them."""
+"""The board's memory of its latest frames, from which the host and the card take them."""
 
 from struct import pack_into
 
@@ -21,10 +21,11 @@ class Outbox:
     def __init__(self, size: int, session: int, number: int = 0) -> None:
         self.session = session
         self.frame = bytearray(_FRAME_END)  # Payloads are built here, after room for a header.
-        self._ring = bytearray(size)
+        self.ring = bytearray(size)
         self._size = size
         self.oldest = self.next = self.wanted = number  # Sequence numbers.
-        self._oldest_at = self._wanted_at = 0
+        self.oldest_at = self._wanted_at = 0
+        self.saved = -1  # While a card is being written, the first frame that it has not taken.
         self._held = 0
         self.backlog = 0  # Bytes of the ring that the host has not confirmed.
         self._kind = self._tick = self._total = self._offset = self._end = 0  # Of the pieces.
@@ -38,14 +39,14 @@ class Outbox:
         while self._held + count > size:
             if self.wanted == self.oldest:
                 self._confirm_one()
-            length = self._ring[self._oldest_at] + 2
-            self._oldest_at = (self._oldest_at + length) % size
+            length = self.ring[self.oldest_at] + 2
+            self.oldest_at = (self.oldest_at + length) % size
             self._held -= length
             self.oldest = self.oldest + 1 if self.oldest < _MASK else 0
-        at = (self._oldest_at + self._held) % size
+        at = (self.oldest_at + self._held) % size
         first = count if at + count <= size else size - at
-        copy(self._ring, at, frame, _RECORD_AT, first)
-        copy(self._ring, 0, frame, _RECORD_AT + first, count - first)
+        copy(self.ring, at, frame, _RECORD_AT, first)
+        copy(self.ring, 0, frame, _RECORD_AT + first, count - first)
         self._held += count
         self.backlog += count
         self.next = self.next + 1 if self.next < _MASK else 0
@@ -84,27 +85,35 @@ class Outbox:
     def confirm(self, number: int) -> None:
         """The host has everything before `number`, which must be held."""
         if number - self.oldest & _MASK < self.wanted - self.oldest & _MASK:
-            self.wanted, self._wanted_at, self.backlog = self.oldest, self._oldest_at, self._held
+            self.wanted, self._wanted_at, self.backlog = self.oldest, self.oldest_at, self._held
         while self.wanted != number:
             self._confirm_one()
 
     def fetch(self, target: bytearray, room: int) -> int:
         """Write unconfirmed frames, as many as fit whole. Returns their size."""
-        ring, size = self._ring, self._size
+        ring, size = self.ring, self._size
         at, number, end = self._wanted_at, self.wanted, 0
         while number != self.next and end + ring[at] + wire.OVERHEAD <= room:
             length = ring[at]
-            first = min(length + 2, size - at)
-            copy(
-                target, copy(target, end + _RECORD_AT, ring, at, first), ring, 0, length + 2 - first
-            )
+            self.copy_record(target, end + _RECORD_AT, at)
             end = wire.seal(target, end, target[end + _RECORD_AT + 1], length, self.session, number)
             at = (at + length + 2) % size
             number = number + 1 if number < _MASK else 0
         return end
 
+    def copy_record(self, target: bytearray, to: int, at: int) -> None:
+        """Copy the length, type and payload of the frame that is at `at` in the ring."""
+        count = self.ring[at] + 2
+        first = min(count, self._size - at)
+        copy(target, copy(target, to, self.ring, at, first), self.ring, 0, count - first)
+
+    def has_passed_on(self, number: int) -> bool:
+        """Whether the card, or without one the host, has every frame before that one."""
+        taken = self.wanted if self.saved < 0 else self.saved
+        return self.next - taken & _MASK <= self.next - number & _MASK
+
     def _confirm_one(self) -> None:
-        length = self._ring[self._wanted_at] + 2
+        length = self.ring[self._wanted_at] + 2
         self._wanted_at = (self._wanted_at + length) % self._size
         self.backlog -= length
         self.wanted = self.wanted + 1 if self.wanted < _MASK else 0
