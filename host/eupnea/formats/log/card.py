@@ -1,0 +1,124 @@
+"""A log as a board writes it on its card: in blocks, among whatever the card held before."""
+
+import json
+import struct
+import zlib
+from collections.abc import Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+from eupnea.formats.log.frames import Decoder, Frame, Pieces
+from eupnea_shared import card_wire, wire
+from eupnea_shared.card_wire import BLOCK_BYTES, FRAME_AT, RECORDS_AT, RECORDS_END
+
+STATES = {
+    card_wire.READY: "is still being prepared",
+    card_wire.RECORDING: "is recording",
+    card_wire.NEARLY_FULL: "is nearly full, and may not hold the night; delete some files",
+    card_wire.MISSING: "is missing, or does not answer; push it in and check its wiring",
+    card_wire.FULL: "is full; delete some files",
+    card_wire.PROTECTED: "is write-protected or worn out; use another",
+    card_wire.EXFAT: "is formatted as exFAT; format it as FAT32",
+    card_wire.NOT_FAT32: "is not FAT32, or its file system is damaged; repair or format it",
+    card_wire.FAILING: "gives errors; check its wiring and its supply, or use another",
+}
+
+_HEAD = struct.Struct(wire.HEADER + "II")
+_CHUNK_BYTES = 2048 * BLOCK_BYTES
+
+
+def state_in_words(state: int) -> str:
+    """What follows "the card" in a sentence."""
+    return STATES.get(state, f"has fault {state}, which this eupnea does not know")
+
+
+class CardBlock(NamedTuple):
+    session: int
+    number: int  # Of its first numbered frame.
+    file_id: int
+    place: int  # In the file, from 0.
+    data: bytes
+
+    @classmethod
+    def parse(cls, data: bytes) -> "CardBlock | None":
+        """None unless it is a whole block of some night."""
+        if len(data) != BLOCK_BYTES or data[FRAME_AT + 2] != card_wire.BLOCK:
+            return None
+        if zlib.crc32(data[FRAME_AT + 2 : RECORDS_END]).to_bytes(4, "little") != data[RECORDS_END:]:
+            return None
+        session, number, file_id, place = _HEAD.unpack_from(data, FRAME_AT)[4:]
+        return cls(session, number, file_id, place, data)
+
+    @property
+    def file(self) -> tuple[int, int]:
+        """The same for every block of a file, and for no other's."""
+        return self.session, self.file_id
+
+    def frames(self) -> Iterator[Frame]:
+        data, at, number = self.data, RECORDS_AT, self.number
+        while at + 2 <= RECORDS_END and (kind := data[at + 1]):
+            end = at + 2 + data[at]
+            if end > RECORDS_END:
+                return
+            if kind >= wire.STATUS:
+                yield Frame(kind, self.session, 0, data[at + 2 : end])
+            else:
+                if data[at]:  # An empty one stands for a frame that was left out.
+                    yield Frame(kind, self.session, number, data[at + 2 : end])
+                number = (number + 1) & wire.COUNTER_MASK
+            at = end
+
+
+def block_of(head: CardBlock, place: int, data: bytes) -> CardBlock | None:
+    """None if the bytes are damaged, were never written, or are left from another file."""
+    block = CardBlock.parse(data)
+    return block if block and (block.file, block.place) == (head.file, place) else None
+
+
+def find_head(blocks: Iterator[bytes]) -> CardBlock | None:
+    """The block that says which file this is, from the file's first blocks."""
+    for place, data in zip(range(card_wire.HEAD_BLOCKS), blocks, strict=False):
+        if (block := CardBlock.parse(data)) and block.place == place:
+            return block
+    return None
+
+
+def head_of(path: Path) -> CardBlock | None:
+    """None unless a board wrote the file on its card."""
+    with path.open("rb") as file:
+        return find_head(iter(lambda: file.read(BLOCK_BYTES), b""))
+
+
+def read_blocks(path: Path, head: CardBlock) -> Iterator[CardBlock]:
+    place = 0
+    with path.open("rb") as file:
+        while chunk := file.read(_CHUNK_BYTES):
+            for at in range(0, len(chunk), BLOCK_BYTES):
+                if block := block_of(head, place, chunk[at : at + BLOCK_BYTES]):
+                    yield block
+                place += 1
+
+
+def read_frames(
+    path: Path, head: CardBlock, segment_kind: int, damage: Decoder
+) -> Iterator[Frame]:
+    """As a recorder would have written them. Blocks missing before the last count as damage."""
+    pieces, expected = Pieces(), 0
+    for block in read_blocks(path, head):
+        if block.place > expected:
+            damage.skipped += (block.place - expected) * BLOCK_BYTES
+            damage.breaks += 1
+        expected = block.place + 1
+        for frame in block.frames():
+            if frame.kind != wire.DESCRIPTION:
+                yield frame
+            elif whole := pieces.add(frame):
+                yield Frame(segment_kind, frame.session, 0, _with_format(whole[1], block))
+
+
+def _with_format(description: bytes, block: CardBlock) -> bytes:
+    version = int.from_bytes(block.data[FRAME_AT - 2 : FRAME_AT], "little")
+    try:
+        return json.dumps({**json.loads(description), "format": version}).encode()
+    except (ValueError, TypeError, RecursionError):
+        return description
