@@ -44,8 +44,10 @@ class Firmware:
 
     def start(self, number: int, options: "dict[str, Any]") -> None:
         """Begin a session on the sensors, or with `replay` in the options on the host's samples."""
-        board, link = self._board, self.loop.link
+        board, link, card = self._board, self.loop.link, self.loop.card
         self.loop.detach()
+        if card is not None:
+            card.release()
         link.outbox = Outbox(0, number)
         link.missed = False
         board.keep_alive()
@@ -77,6 +79,8 @@ class Firmware:
         width = session.pipeline.inputs.width
         sensors = Replay(feed_bytes, raw_audio, width) if replayed else board.open_sensors()
         self.loop.attach(session, sensors)
+        if card is not None and not replayed:
+            card.attach(session, link.description, settings.channels)
 
     def _start_unasked(self) -> None:
         self.start(int.from_bytes(os.urandom(4), "little") & wire.COUNTER_MASK, {})
@@ -93,6 +97,7 @@ class Firmware:
         facts.update(board.facts())
         for key in ("board", "digest", "firmware"):
             facts[key] = board.config[key]
+        facts["card"] = self.loop.card is not None
         facts["protocol"] = wire.PROTOCOL
         facts["feed_bytes"] = board.port.feed_bytes
         facts["runtime"] = sys.implementation.name

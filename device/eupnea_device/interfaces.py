@@ -4,6 +4,7 @@ from array import array
 from typing import Any, Protocol
 
 from eupnea_device.audio_input import AudioInput
+from eupnea_device.card.keeper import Keeper
 
 
 class Port(Protocol):
@@ -66,6 +67,9 @@ class Board(Protocol):
         """For the description: at least `id` and `ulab`."""
 
     def open_sensors(self) -> Sensors: ...
+
+    def open_card(self) -> Keeper:
+        """Called once, if the config has `card`."""
 
     def keep_alive(self) -> None:
         """Feed the watchdog, unless sampling is dead."""

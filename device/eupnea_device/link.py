@@ -65,7 +65,7 @@ class Link:
         if request.counter(_SESSION_AT) != outbox.session:
             return 0
         if not outbox.holds(number):  # Answer from the oldest now, before that one goes too.
-            self.missed = True
+            self.missed = outbox.saved < 0  # The host can have it from the card instead.
             number = outbox.oldest
         outbox.confirm(number)
         self._in_step = True

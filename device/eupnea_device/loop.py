@@ -24,7 +24,8 @@ class Loop:
     def __init__(self, board: "Board") -> None:
         self._board = board
         self._port = board.port
-        self.link = Link(board.port)
+        self.card = board.open_card() if board.config.get("card") else None
+        self.link = Link(board.port, self.card)
         self.locks_heap = board.config.get("lock_heap", True)
         self.session: "Session | None" = None
         self._sensors: "Sensors" = Replay(0, False)
@@ -51,6 +52,8 @@ class Loop:
         self.session = self._replay = self._cue = None
         self._sensors = Replay(0, False)
         sensors.close()
+        if self.card is not None:
+            self.card.detach()
         self._board.cue(False)
 
     def serve(self) -> int:
@@ -82,6 +85,7 @@ class Loop:
     def pump(self) -> int:
         """One pass of the loop. Returns START or QUIT when the host asks for that, else 0."""
         link, session, sensors = self.link, self.session, self._sensors
+        card = self.card
         readable = self._port.wait(self._wait_ms)
         began = ticks_us()
         self._board.keep_alive()
@@ -95,13 +99,18 @@ class Loop:
             if session is not None and session.running:
                 session.step(sensors.row, sensors.audio)
                 ticks += 1
+            if card is not None:
+                card.tick()
+        is_urgent = False
+        if card is not None and (is_urgent := card.is_urgent()):
+            card.step()
         if self._cue is not None and session is not None:
             self._board.cue(session.running and self._cue.is_high(ticks))
         if link.asked:
             self._answer(session)
         if link.unsent:
             link.send()
-        self._wait_ms = 1 if link.unsent or link.asked else sensors.wait_ms()
+        self._wait_ms = 1 if link.unsent or link.asked or is_urgent else sensors.wait_ms()
         if session is not None:
             self._health.count(began, ticks, session, sensors)
         return 0

@@ -72,7 +72,7 @@ class Session:
         """`row` is laid out as `channels` says. `audio`, if any, replaces its sound level."""
         if self.checkpoint_in:
             self.checkpoint_in -= 1
-        elif self._samples_confirmed():
+        elif self.outbox.has_passed_on(self._data_number):
             self._checkpoint()
         thorax, abdomen, sound = row[0], row[1], row[2]
         if audio is not None and self._front_end is not None:
@@ -128,10 +128,6 @@ class Session:
         at = self._events_held * wire.EVENT_BYTES
         pack_into(wire.EVENT, self._events, at, kind, start, length, value)
         self._events_held += 1
-
-    def _samples_confirmed(self) -> bool:
-        outbox = self.outbox
-        return outbox.next - outbox.wanted & _MASK <= outbox.next - self._data_number & _MASK
 
     def _checkpoint(self) -> None:
         # Written ahead of every sample that the host lacks: if the link stalls now, the ring

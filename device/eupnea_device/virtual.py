@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from typing import Any
 
     from eupnea_device.audio_input import AudioInput
+    from eupnea_device.card.keeper import Keeper
 
 RESTART_STATUS = 75
 _MICROPYTHON = sys.implementation.name == "micropython"
@@ -159,6 +160,14 @@ class Virtual:
 
     def open_sensors(self) -> SocketSensors:
         return self._sensors
+
+    def open_card(self) -> "Keeper":
+        """Its config's `card` is the path of an image."""
+        from eupnea_device.card.keeper import Keeper
+        from eupnea_device.virtual_card import VirtualCard
+
+        card = VirtualCard(self.config["card"])
+        return Keeper(card, card, None)
 
     def keep_alive(self) -> None:
         pass

@@ -43,7 +43,7 @@ class VirtualCard:
             self.busy = max(self.busy - 1, 0)
 
     def write(self, buffer: bytearray) -> None:
-        """The driver sends a command, a block, and the token and CRC around it, each in one call."""
+        """A command, a block, and the token and CRC around it each come in one call."""
         self._start = self._end = 0
         if not self.present:
             self._is_awake = False

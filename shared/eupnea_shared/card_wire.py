@@ -20,7 +20,8 @@ PIECE = const(35)
 ASK = const(70)  # Requests.
 READ = const(71)
 DELETE = const(72)
-CLOCK = const(129)  # Only in logs.
+SEGMENT = const(128)  # Only in logs.
+CLOCK = const(129)
 BLOCK = const(131)
 CONTINUED = const(132)
 

@@ -36,7 +36,7 @@ _NO_DATE = const(0x21)  # 1 January 1980, where FAT's calendar begins.
 
 
 class Folder:
-    """The job `prepare` makes what is missing, and finds the night numbered `wanted`, or the newest.
+    """The job `prepare` makes what is missing, and finds night number `wanted`, or the newest.
 
     vacant  a block for the next entry, or 0 if the card has no room
     rescue  the first block of a hidden folder, for a second entry while a night's own is rewritten

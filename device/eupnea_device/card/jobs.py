@@ -25,7 +25,7 @@ WAIT = const(0)
 REST = const(1)
 DONE = const(2)
 
-_DEEPEST = const(5)
+_DEEPEST = const(8)  # Jobs within jobs, when a folder is made.
 _TRANSFERS = const(4)  # In one step: about 6 ms on a Pico.
 
 

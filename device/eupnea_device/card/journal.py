@@ -149,7 +149,7 @@ class Journal:
             yield DONE
 
     def _soundness(self) -> int:
-        """Entries in use, less those that no FAT holds: low for noise, and for all zeros or ones."""
+        """Entries in use, less those that no FAT holds: low for noise, zeros and ones."""
         buffer, score = self._volume.buffer, 0
         for at in range(0, BLOCK_BYTES, 4):
             score += -1 if buffer[at + 3] > 15 else number(buffer, at) > 0

@@ -33,7 +33,7 @@ _PAYLOAD_AT = const(14)
 
 
 class Keeper:
-    """Call `tick` once a tick, and `step` as often as possible while `is_hurried`.
+    """Call `tick` once a tick, and `step` in each pass of the loop while `is_urgent`.
 
     `spi` and `select` are as for `SdCard`, and `led` is an output pin or None.
     Only the constructor allocates.
@@ -47,8 +47,7 @@ class Keeper:
         self._blocks = Blocks()
         self._led = Led(led)
         self._work = self._work_until_fault()
-        self._jobs = Jobs(self._sd, self._live())
-        self.step = self._jobs.step
+        self.step = Jobs(self._sd, self._live()).step
         self.state = self._told = READY
         self._session: "Session | None" = None
         self._description = b""
@@ -59,7 +58,7 @@ class Keeper:
         self._asked = self._offset = 0  # The host's latest request.
         self._wanted = self._loaded = -1  # Blocks: for the host, and in the volume's buffer.
 
-    def attach(self, session: "Session", description: bytes) -> None:
+    def attach(self, session: "Session", description: bytes, channels: int) -> None:
         """Keep this session, which has had no tick yet."""
         self._session, self._description, self._is_new = session, description, True
         self._first = self._told_at = session.tick
@@ -67,7 +66,7 @@ class Keeper:
         if self.state <= NEARLY_FULL:
             self.state = READY
         self._blocks.forget_time()
-        self._led.begin()
+        self._led.begin(channels)
 
     def detach(self) -> None:
         """Let go of the session. What its outbox holds is still written, until `release`."""
@@ -77,7 +76,8 @@ class Keeper:
     def release(self) -> None:
         self._blocks.outbox = None
 
-    def is_hurried(self) -> bool:
+    def is_urgent(self) -> bool:
+        """Whether there is work that should not wait for the next tick."""
         if not self._is_mounted:
             return False
         return self._at_work or self._is_ending or self._wanted >= 0 or self._nights.unwanted > 0
@@ -157,7 +157,8 @@ class Keeper:
                 yield REST
 
     def _work_until_fault(self) -> "Job":
-        sd, volume, nights, blocks = self._sd, self._volume, self._nights, self._blocks
+        sd, volume = self._sd, self._volume
+        nights, blocks = self._nights, self._blocks
         while True:
             may_open = True
             if not sd.fault and (sd.protected or self._session is None):
@@ -195,6 +196,8 @@ class Keeper:
                     self._waited, self._loaded = 0, -1
                     yield volume.read(0)  # To notice when the card is taken out.
                 else:
+                    if self._is_ending and session is None:
+                        self._end_night()
                     self._is_ending = False
                     yield REST
             yield DONE
@@ -202,7 +205,7 @@ class Keeper:
     def _needs_file(self) -> bool:
         if self._is_open or self._is_new or self._sd.protected:
             return False
-        return self._blocks.outbox is not None and self._age == _SETTLING_TICKS
+        return self._session is not None and self._age == _SETTLING_TICKS
 
     def _begin_file(self) -> None:
         if not self._sd.fault:
@@ -230,6 +233,12 @@ class Keeper:
             self._close()
         elif not nights.written % _DESCRIBE_BLOCKS:
             self._blocks.describe(1)
+
+    def _end_night(self) -> None:
+        self._close()
+        self._nights.forget(0)
+        if self.state <= NEARLY_FULL:
+            self.state = READY
 
     def _close(self) -> None:
         self._is_open = False

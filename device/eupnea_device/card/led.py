@@ -2,7 +2,7 @@
 
 from eupnea_shared import faults
 from eupnea_shared.card_wire import READY, RECORDING
-from eupnea_shared.channels import SPO2_COLUMN
+from eupnea_shared.channels import SPO2, SPO2_COLUMN
 from eupnea_shared.compat import const
 from eupnea_shared.units import MISSING
 
@@ -26,9 +26,10 @@ class Led:
 
     def __init__(self, pin: "Any") -> None:
         self._pin = pin
-        self._pattern = self.ticks_left = 0
+        self._pattern = self._channels = self.ticks_left = 0
 
-    def begin(self) -> None:
+    def begin(self, channels: int) -> None:
+        self._channels = channels
         self.ticks_left = 0 if self._pin is None else _SHOWN_TICKS
 
     def end(self) -> None:
@@ -45,13 +46,15 @@ class Led:
         if not shown % _STEP_TICKS:
             step = shown // _STEP_TICKS & 15
             if not step:
-                self._pattern = _pattern(card, inputs)
+                self._pattern = _pattern(card, inputs, self._channels)
             self._pin.value(self._pattern >> step & 1)
 
 
-def _pattern(card: int, inputs: "Inputs") -> int:
+def _pattern(card: int, inputs: "Inputs", channels: int) -> int:
     if card != RECORDING:
         return _STARTING if card == READY else _BAD_CARD
+    if channels & SPO2 and inputs.held[SPO2_COLUMN] == MISSING:
+        return _BAD_SIGNAL
     pattern = _GOOD
     for judge in inputs.judges:
         if judge is None:

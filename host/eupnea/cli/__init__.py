@@ -17,7 +17,7 @@ from eupnea.errors import InputError, InputWarning
 COMMANDS = {
     "Start here": ("demo",),
     "With a board": ("flash", "doctor", "record", "replay", "repl"),
-    "In the morning": ("verify", "report", "export"),
+    "In the morning": ("collect", "verify", "report", "export"),
     "With any recording": ("detect", "evaluate", "simulate"),
 }
 

@@ -56,7 +56,7 @@ def collect(
             if delete:
                 _delete(card, [copy for copy, is_sound in sound if is_sound and not copy.is_open])
         except (OSError, Silence) as cause:
-            if isinstance(cause, OSError) and not ports.is_lost(cause):
+            if getattr(cause, "filename", None):
                 raise
             raise InputError(
                 f"{name} stopped answering; check its cable, and run this again to go on"

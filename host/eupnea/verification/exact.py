@@ -43,7 +43,7 @@ def pieces(segment: Segment) -> Iterator[Piece]:
     follows = (blocks[1:, TICK] == ends[:-1]) & (
         blocks[1:, FIRST_EVENT] == (blocks[:-1, FIRST_EVENT] + blocks[:-1, EVENTS]) & 0xFFFF
     )
-    known = np.isin(blocks[:, TICK], [0, *segment.checkpoints]) & (blocks[:, TICKS] > 0)
+    known = np.isin(blocks[:, TICK], segment.known_ticks) & (blocks[:, TICKS] > 0)
     rows, events = (np.r_[0, np.cumsum(blocks[:, column])] for column in (TICKS, EVENTS))
     breaks = np.flatnonzero(~follows) + 1
     for begin, end in zip(np.r_[0, breaks], np.r_[breaks, len(blocks)], strict=True):

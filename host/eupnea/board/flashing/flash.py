@@ -27,7 +27,7 @@ _KNOWN_FAULTS = (
     (("esp32s3",), (1, 26, 1), "can hang on USB without a host, and corrupt data with macOS"),
 )
 _PACKAGES = ("eupnea_shared", "eupnea_device")
-_HOST_ONLY = ("eupnea_device/virtual.py", "eupnea_device/interfaces.py")
+_HOST_ONLY = [f"eupnea_device/{name}.py" for name in ("virtual", "virtual_card", "interfaces")]
 _OUR_MAIN = b"# eupnea:"
 _LEFT_BY_0_1 = "eupnea_setup.mpy"  # Part of that release's firmware, outside the packages.
 _SILENCE_S = 20

@@ -11,9 +11,10 @@ import serial
 
 from eupnea.board.link.ports import read_some
 from eupnea.errors import InputError
+from eupnea.formats.log.file import Mark
 from eupnea.formats.log.frames import Decoder, Frame, Pieces, escape
 from eupnea.formats.log.segment import Description
-from eupnea_shared import wire
+from eupnea_shared import card_wire, wire
 
 _SHORTEST_WAIT_S, _LONGEST_WAIT_S = 0.02, 1.0
 
@@ -99,8 +100,22 @@ class Link:
             for frame in frames:
                 wanted = frame.kind == wire.DESCRIPTION and frame.session == session
                 if wanted and (whole := pieces.add(frame)):
-                    return status, _parse(whole[1])
+                    description = _parse(whole[1])
+                    if description.facts.get("card"):
+                        self.tell_time(within_s)
+                    return status, description
         raise Silence
+
+    def tell_time(self, within_s: float) -> tuple[Status, list[Frame]]:
+        """Date the night on the board's card. The frames tell of the card."""
+        deadline = time.monotonic() + within_s
+        while True:
+            now = Mark.at(0, time.time()).pack()[-card_wire.TIME_BYTES :]
+            status, frames = self.ask(card_wire.ASK, body=now)
+            if status is not None:
+                return status, frames
+            if time.monotonic() > deadline:
+                raise Silence
 
     def start(
         self, replacing: int, options: Mapping[str, Any], within_s: float

@@ -3,6 +3,7 @@
 import os
 from bisect import bisect_left
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -54,7 +55,8 @@ def _free_name(folder: Path, night: Night, head: CardBlock) -> Path:
 
 def _begin(folder: Path, night: Night, head: CardBlock) -> Path:
     path = folder / f"{head.file_id:08x}-{night.name}{_UNFINISHED}"
-    path.write_bytes(bytes(head.place * BLOCK_BYTES) + head.data)
+    with _naming(path):
+        path.write_bytes(bytes(head.place * BLOCK_BYTES) + head.data)
     return path
 
 
@@ -69,13 +71,25 @@ def _extend(
     with path.open("r+b", buffering=0) as file:
         for blocks in (filter(None, holes), night.blocks(start)):
             for block in blocks:
-                file.seek(block.place * BLOCK_BYTES)
-                file.write(block.data)
+                with _naming(path):
+                    file.seek(block.place * BLOCK_BYTES)
+                    file.write(block.data)
                 fetched += BLOCK_BYTES
                 end = end or _estimated_end(night, start)
                 progress(night.name, min(block.place / end, 1))
-        os.fsync(file.fileno())
+        with _naming(path):
+            os.fsync(file.fileno())
     return fetched
+
+
+@contextmanager
+def _naming(path: Path) -> Iterator[None]:
+    """Tells a full disk from a lost port."""
+    try:
+        yield
+    except OSError as cause:
+        cause.filename = str(path)
+        raise
 
 
 def _estimated_end(night: Night, start: int) -> int:

@@ -3,21 +3,24 @@
 import threading
 import time
 from collections.abc import Callable
+from contextlib import closing, suppress
 from pathlib import Path
 
 from eupnea.board.link import Link, Refusal, Silence, Status
+from eupnea.board.link.card import Card, CardFault
 from eupnea.board.link.connection import PATIENCE_S, connect
 from eupnea.board.link.redial import Redial
+from eupnea.board.recording import backfill
 from eupnea.board.recording.stream import Stream
 from eupnea.board.recording.timekeeper import Timekeeper
 from eupnea.board.recording.watcher import Progress, Watcher
 from eupnea.errors import InputError
 from eupnea.formats.limits import LONGEST_S
-from eupnea.formats.log import Log, read_log
+from eupnea.formats.log import Log, card, read_log
 from eupnea.formats.log import clock as log_clock
 from eupnea.formats.log.file import HEADER, LogWriter
 from eupnea.formats.log.frames import Block, Frame, Health, Pieces
-from eupnea.formats.log.segment import Description
+from eupnea.formats.log.segment import Description, Segment
 from eupnea_shared import wire
 from eupnea_shared.units import SOUND, TICK_HZ
 
@@ -88,6 +91,8 @@ class Recorder:
         if self._path.stat().st_size <= len(HEADER) and self._path.read_bytes() in (b"", HEADER):
             return None
         log = read_log(self._path)
+        if card.head_of(self._path):
+            raise InputError(f"{self._path} is from a board's card; record to another file")
         if log.description.text("source") != "sensors":
             raise InputError(f"{self._path} is a replay, not a night; record to another file")
         marks = [mark for segment in log.segments for mark in segment.marks[:1]]
@@ -100,6 +105,12 @@ class Recorder:
             raise InputError("raw audio needs a Pico: this board's serial link is too slow for it")
         last = log.segments[-1] if log else None
         if log is None or last is None or last.session != status.session or last.end:
+            if log and last and not last.end and description.facts.get("card"):
+                self._open(log, description)
+                with closing(self._log):
+                    self._resume(last, last.description)
+                    self._rescue(link, status.session)
+                log = read_log(self._path)
             status, description = self._restart(link, status)
             self._open(log, description)
             self._adopt(status, description)
@@ -107,11 +118,14 @@ class Recorder:
             return
         # The board went on without a recorder, and may still hold all that the log lacks.
         self._open(log, description)
-        wanted = last.next_number if last.next_number >= 0 else None
-        self._stream = Stream(self._log, status.session, description, wanted=wanted)
+        self._resume(last, description)
         self._origin = last.offset + last.relative(status.tick)
         self._renewing = not status.running or not self._is_as_wanted(description)
         self._watcher.began(description)
+
+    def _resume(self, last: Segment, description: Description) -> None:
+        wanted = last.next_number if last.next_number >= 0 else None
+        self._stream = Stream(self._log, last.session, description, wanted=wanted)
 
     def _open(self, log: Log | None, description: Description) -> None:
         if self._raw_audio and not description.settings.channels & SOUND:
@@ -200,7 +214,7 @@ class Recorder:
             self._adopt(*self._restart(link, status))
             self._origin = self._time.offset
             return True
-        self._keep_time(status)
+        self._keep_time(link, status)
         hurry = status.next != stream.wanted or (frames and status.flags & wire.POLL_AGAIN)
         if not hurry and not stream.ended:
             self.stop.wait(self._poll_s)
@@ -227,14 +241,21 @@ class Recorder:
         elif frame.kind == wire.TEXT and (whole := self._fault.add(frame)):
             cause = whole[1].decode(errors="replace").strip().rpartition("\n")[2]
             self._watcher.note(f"error on the board: {cause}")
+        elif (changes := card.changes_of_state(frame)) and (
+            text := card.remark(changes[0][1], changes[1][1])
+        ):
+            self._watcher.note(text)
 
-    def _keep_time(self, status: Status) -> None:
+    def _keep_time(self, link: Link, status: Status) -> None:
         tick = self._stream.tick
         if status.running and status.round_trip_s <= _PROMPT_S and self._time.is_due(tick):
             mark = self._time.now(tick)
             self._log.mark(status.session, mark._replace(tick=status.tick))
             for text in self._time.advance(mark):
                 self._note(text)
+            if self._stream.has_card:
+                with suppress(Silence):  # The next mark will do.
+                    link.tell_time(within_s=0)
 
     def _reconnect(self) -> bool:
         found = self._redial.attempt()
@@ -250,10 +271,30 @@ class Recorder:
     def _rejoin(self, link: Link, status: Status, description: Description) -> None:
         if status.session == self._stream.session:
             return
+        if self._stream.has_card and description.facts.get("card"):
+            self._rescue(link, status.session)
+            status, description = link.describe(PATIENCE_S)  # That may have taken minutes.
         self._note("the board restarted")
         if not (status.running and self._is_as_wanted(description)):
             status, description = self._restart(link, status)
         self._adopt(status, description)
+
+    def _rescue(self, link: Link, running: int) -> None:
+        """Fetch from the card the rest of this session, and any others before the running one."""
+        with suppress(CardFault):
+            reader = Card(link)
+            between = backfill.sessions_between(reader, self._stream.session, running)
+            for session in (self._stream.session, *between):
+                if session in between:  # Nothing says when it began, so it follows the last.
+                    self._stream = Stream(self._log, session, between[session])
+                    self._time.offset = self._end
+                    self._note("the board restarted while it had no computer, at an unknown time")
+                for frame in self._stream.rest_from(reader):
+                    self._show(frame)
+                    self._watcher.progress(self.progress)
+                    if self.stop.is_set():
+                        return
+                self._stream.tick = self._end - self._time.offset
 
     def _note(self, text: str) -> None:
         tick = self._stream.description.on_board(self._stream.tick)

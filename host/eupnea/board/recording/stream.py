@@ -1,19 +1,22 @@
 """Copies one session's frames from a board into a log: each once, and in order."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 from eupnea.board.link import Link, Status
+from eupnea.board.link.card import Card, CardFault
+from eupnea.board.recording import backfill
 from eupnea.fixed.source import detector_digest
 from eupnea.formats.log.file import LogWriter
 from eupnea.formats.log.frames import Frame
 from eupnea.formats.log.segment import Description
-from eupnea_shared import wire
+from eupnea_shared import card_wire, wire
 from eupnea_shared.pipeline import method_module
 from eupnea_shared.units import TICK_HZ
 
 _MASK = wire.COUNTER_MASK
 _DESCRIBE_EVERY_TICKS = 300 * TICK_HZ
+_CARD_LAG_TICKS = 8 * TICK_HZ  # A frame that the board has let go is on its card by then.
 
 
 def _in_full(description: Description) -> dict[str, Any]:
@@ -45,24 +48,79 @@ class Stream:
         self.tick = 0  # How far the board has come, from the session's start.
         self.ended = False
         self._described_at = 0
+        self.has_card = bool(self._facts.get("card")) and description.text("source") == "sensors"
+        self._filling: tuple[Card, Iterator[list[Frame]]] | None = None
+        self._missed: tuple[int, int] | None = None  # A frame that is gone, and since which tick.
         log.describe(session, self._facts)
 
     def exchange(
         self, link: Link, kind: int = wire.POLL, body: bytes = b""
     ) -> tuple[Status | None, list[Frame]]:
-        """Make a request, which also confirms what is logged. Returns the new frames."""
-        status, frames = link.ask(kind, self.session, self.wanted, body)
-        fresh = self._in_order(frames)
+        """Make a request, which also confirms what is logged. Returns the new frames.
+
+        While the card has frames that the board has let go, a block of them replaces each POLL.
+        """
+        status: Status | None
+        if kind == wire.POLL and self._filling and self._filling[0].link is link:
+            status, fresh = self._fill(*self._filling)
+        else:
+            status, frames = link.ask(kind, self.session, self.wanted, body)
+            fresh = self._in_order(frames)
+            if status and self._has_let_go(status) and not self._may_be_on_card(link, status):
+                self.wanted = status.oldest  # A gap.
+                fresh += self._in_order(frames)
         if status is not None and status.session == self.session:
             self.tick = self.description.relative(status.tick)
-            if (self.wanted - status.oldest) & _MASK > (status.next - status.oldest) & _MASK:
-                self.wanted = status.oldest  # The board no longer has it: a gap.
-                fresh += self._in_order(frames)
         self._log.write(*fresh)
         if self.tick - self._described_at >= _DESCRIBE_EVERY_TICKS:
             self._log.describe(self.session, self._facts)
             self._described_at = self.tick
         return status, fresh
+
+    def rest_from(self, card: Card) -> Iterator[Frame]:
+        """Log all that the card has of a session that the board no longer runs."""
+        for frames in backfill.frames_from(card, self.session, self.description, self.wanted):
+            self._log.write(*(fresh := self._later(frames)))
+            yield from fresh
+
+    def _has_let_go(self, status: Status) -> bool:
+        held = (status.next - status.oldest) & _MASK
+        return status.session == self.session and (self.wanted - status.oldest) & _MASK > held
+
+    def _may_be_on_card(self, link: Link, status: Status) -> bool:
+        """If so, begins to look. The card is a few seconds behind, so one look may not do."""
+        is_first_look = self._missed is None or self._missed[0] != self.wanted
+        if self._missed is None or is_first_look:
+            self._missed = self.wanted, status.tick
+        may_come = status.running and (status.tick - self._missed[1]) & _MASK < _CARD_LAG_TICKS
+        if not self.has_card or not (is_first_look or may_come):
+            return False
+        try:
+            card = Card(link)
+        except CardFault:
+            return False
+        if not is_first_look and card.info.state > card_wire.NEARLY_FULL:
+            return False
+        blocks = backfill.frames_from(card, self.session, self.description, self.wanted)
+        self._filling = card, blocks
+        return True
+
+    def _fill(self, card: Card, blocks: Iterator[list[Frame]]) -> tuple[Status, list[Frame]]:
+        self._filling = None
+        try:
+            frames = next(blocks)
+        except (StopIteration, CardFault):
+            return card.status, []
+        self._filling = card, blocks
+        return card.status, self._later(frames)
+
+    def _later(self, frames: list[Frame]) -> list[Frame]:
+        """The card's frames are in order, and what it lacks is lost."""
+        later = [frame for frame in frames if (frame.number - self.wanted) & _MASK <= _MASK >> 1]
+        if later:
+            self.wanted = (later[-1].number + 1) & _MASK
+            self.ended |= any(frame.kind == wire.END for frame in later)
+        return later
 
     def _in_order(self, frames: list[Frame]) -> list[Frame]:
         taken = []

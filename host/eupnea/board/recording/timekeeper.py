@@ -26,8 +26,7 @@ class Timekeeper:
                 self._latest = mark._replace(tick=segment.offset + mark.tick)
 
     def now(self, tick: int) -> Mark:
-        unix_s = self._clock()
-        return Mark(tick, unix_s, time.localtime(unix_s).tm_gmtoff)
+        return Mark.at(tick, self._clock())
 
     def place(self, first: Mark, end: int) -> None:
         """Place a new session, by its first mark, after the samples that end at `end`."""

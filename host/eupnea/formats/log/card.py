@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
-from eupnea.formats.log.frames import Decoder, Frame, Pieces
+from eupnea.formats.log.frames import Block, Decoder, Frame, Pieces
 from eupnea_shared import card_wire, wire
 from eupnea_shared.card_wire import BLOCK_BYTES, FRAME_AT, RECORDS_AT, RECORDS_END
 
@@ -99,10 +99,13 @@ def read_blocks(path: Path, head: CardBlock) -> Iterator[CardBlock]:
                 place += 1
 
 
-def read_frames(
-    path: Path, head: CardBlock, segment_kind: int, damage: Decoder
-) -> Iterator[Frame]:
+def read_frames(path: Path, head: CardBlock, damage: Decoder) -> Iterator[Frame]:
     """As a recorder would have written them. Blocks missing before the last count as damage."""
+    facts = {"format": int.from_bytes(head.data[FRAME_AT - 2 : FRAME_AT], "little")}
+    if any(frame.kind == card_wire.CONTINUED for frame in head.frames()):
+        frames = (frame for block in read_blocks(path, head) for frame in block.frames())
+        if first := next(filter(None, map(Block.of, frames)), None):
+            facts |= {"continued": True, "first_tick": first.tick}
     pieces, expected = Pieces(), 0
     for block in read_blocks(path, head):
         if block.place > expected:
@@ -113,12 +116,27 @@ def read_frames(
             if frame.kind != wire.DESCRIPTION:
                 yield frame
             elif whole := pieces.add(frame):
-                yield Frame(segment_kind, frame.session, 0, _with_format(whole[1], block))
+                yield Frame(card_wire.SEGMENT, frame.session, 0, _with(facts, whole[1]))
 
 
-def _with_format(description: bytes, block: CardBlock) -> bytes:
-    version = int.from_bytes(block.data[FRAME_AT - 2 : FRAME_AT], "little")
+def _with(facts: dict[str, int], description: bytes) -> bytes:
     try:
-        return json.dumps({**json.loads(description), "format": version}).encode()
+        return json.dumps({**json.loads(description), **facts}).encode()
     except (ValueError, TypeError, RecursionError):
         return description
+
+
+def changes_of_state(frame: Frame) -> list[tuple[int, int]]:
+    """The tick and the state of the change before, and of this one. Empty for other frames."""
+    if frame.kind != card_wire.STATE or len(frame.payload) < card_wire.STATE_BYTES:
+        return []
+    tick, state, earlier_tick, earlier = struct.unpack_from(card_wire.STATE_BODY, frame.payload)
+    return [(earlier_tick, earlier), (tick, state)]
+
+
+def remark(earlier: int, state: int) -> str:
+    """A note on a change of state; empty while all is well."""
+    if state > card_wire.RECORDING:
+        return f"the card {state_in_words(state)}"
+    is_back = state == card_wire.RECORDING and earlier > card_wire.RECORDING
+    return "the card is recording again" if is_back else ""

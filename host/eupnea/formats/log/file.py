@@ -9,7 +9,9 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from eupnea.errors import InputError
+from eupnea.formats.log import card
 from eupnea.formats.log.frames import Decoder, Frame
+from eupnea_shared import card_wire
 
 MAGIC = b"\x89EUP\r\n\x1a\n"
 VERSION = 2
@@ -17,8 +19,8 @@ READABLE = (1, 2)  # Format 1 is format 2 without held channels.
 HEADER = MAGIC + VERSION.to_bytes(2, "little")
 
 # Frames that the host writes.
-SEGMENT = 128
-CLOCK = 129
+SEGMENT = card_wire.SEGMENT
+CLOCK = card_wire.CLOCK
 NOTE = 130
 
 _CLOCK = struct.Struct("<Iqi")
@@ -31,6 +33,11 @@ class Mark(NamedTuple):
     tick: int
     unix_s: float
     utc_offset_s: int
+
+    @classmethod
+    def at(cls, tick: int, unix_s: float) -> "Mark":
+        """In this computer's time zone."""
+        return cls(tick, unix_s, time.localtime(unix_s).tm_gmtoff)
 
     def pack(self) -> bytes:
         return _CLOCK.pack(self.tick, round(self.unix_s * 1e6), self.utc_offset_s)
@@ -45,6 +52,9 @@ class Mark(NamedTuple):
 
 
 def read_frames(path: Path, decoder: Decoder) -> Iterator[Frame]:
+    if head := card.head_of(path):
+        yield from card.read_frames(path, head, decoder)
+        return
     with path.open("rb") as file:
         start = file.read(len(HEADER))
         if not start.startswith(MAGIC):
@@ -68,7 +78,8 @@ def is_a_night(path: Path) -> bool:
     """Whether the file is a log from a board's own sensors."""
     with path.open("rb") as file:
         start = file.read(1 << 16)
-    return start.startswith(MAGIC) and b'"source":"sensors"' in start
+    is_recorded = start.startswith(MAGIC) and b'"source":"sensors"' in start
+    return is_recorded or card.head_of(path) is not None
 
 
 class LogWriter:

@@ -1,6 +1,6 @@
 """Reads a log: the samples and events of a night, on one timeline."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from copy import copy
 from dataclasses import dataclass, replace
 from datetime import datetime
@@ -97,9 +97,16 @@ class Log:
             missing_s = [np.count_nonzero(column == MISSING) / TICK_HZ for column in columns]
             if max(missing_s) > (_FIRST_READING_S if role in READINGS else _STARTING_S):
                 said.append(f"the board had no {role} samples for {sum(missing_s):.0f} s")
+        if self.segments[0].is_continued:
+            said.append("this night began in another file, which was full or on another card")
+        if self.start is None and self.description.text("source") == "sensors":
+            said.append(
+                "the night has no date, since no computer was connected while it was recorded; "
+                "give `report` or `export` one with --start"
+            )
         if self.segments[-1].end is None:
             said.append(
-                "the log was cut off, or the board was lost, before the night was ended; "
+                "the log was cut off, as when the power is pulled, or the board was lost; "
                 "events of its last minute may be missing"
             )
         return said
@@ -141,16 +148,19 @@ class Log:
             signals[role] = Signal(sign * (offset + step * values), TICK_HZ, role, unit)
         return Recording(signals, sound, Events(), self.path.name, self.start, self.clock_rate)
 
-    def events(self, method: str) -> Events:
-        """What the board found."""
+    def events(self, method: str, rows: Sequence[NDArray[np.int64]] | None = None) -> Events:
+        """What the board found; or else `rows`, which stand for each segment's `events`."""
         parts = []
-        for segment in self.segments:
+        for index, segment in enumerate(self.segments):
+            emitted = segment.events if rows is None else rows[index]
+            if segment.is_continued:  # Leave out those that began in the file before.
+                emitted = emitted[emitted[:, 1] <= segment.ticks]
             flipped = adc.roles_in(segment.description.settings.inverted)
             scales = {
                 role: scale._replace(offset=-scale.offset) if role in flipped else scale
                 for role, scale in segment.description.scales.items()
             }
-            found = decoding.decode(segment.events, METHODS[method], scales)
+            found = decoding.decode(emitted, METHODS[method], scales)
             parts.append(found.shifted(segment.offset / TICK_HZ))
         return METHODS[method].complete(Events.join(parts))
 
@@ -190,8 +200,11 @@ class Log:
         )
 
 
-def read_log(path: str | PathLike[str]) -> Log:
-    """Warns of damage, which costs only the frames that it touches."""
+def read_log(path: str | PathLike[str], start: datetime | None = None) -> Log:
+    """Warns of damage, which costs only the frames that it touches.
+
+    `start` is the local time of the first sample, for a night that has no date or a wrong one.
+    """
     path = Path(path)
     version = log_file.stated_version(path)
     # One flipped bit in the header must not cost the night: the descriptions then decide.
@@ -212,7 +225,7 @@ def read_log(path: str | PathLike[str]) -> Log:
         places = "one place" if damaged_places == 1 else f"{damaged_places} places"
         warn(f"{path} is damaged in {places} ({damaged_bytes} bytes); the rest was read")
     rate = log_clock.crystal_rate(segment.marks for segment in segments)
-    end, last, start = 0, None, segments[0].description.start
+    end, last, start = 0, None, start or segments[0].description.start
     for segment in segments:
         first = segment.marks[0] if segment.marks else None
         segment.offset = log_clock.place_after(end, last, first, rate)

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from eupnea.channels import CHANNELS
 from eupnea.fixed.adc import Scale, channel_bits, plain_scale, roles_in
+from eupnea.formats.log import card
 from eupnea.formats.log import file as log_file
 from eupnea.formats.log.file import Mark
 from eupnea.formats.log.frames import BLOCK_KINDS, Block, Frame, Health, Pieces, event_rows
@@ -90,6 +91,7 @@ class Segment:
     notes: list[tuple[int, str]] = field(default_factory=list)
     end: tuple[int, int] | None = None  # Tick and event count, if the board finished.
     next_number: int = -1  # Of the frame after the last one here.
+    card_state: int | None = None  # The latest, from `card_wire`.
     has_audio: bool = False
     ticks: int = 0  # Up to the last sample, gaps included.
 
@@ -100,7 +102,18 @@ class Segment:
         self._pieces = {wire.CHECKPOINT: Pieces(), wire.TEXT: Pieces()}
 
     def relative(self, tick: int) -> int:
-        return self.description.relative(tick)
+        ticks = self.description.relative(tick)
+        return ticks - TICK_MASK - 1 if self.is_continued and ticks > TICK_MASK >> 1 else ticks
+
+    @property
+    def is_continued(self) -> bool:
+        """The session began in another file on a card, before this one's first tick."""
+        return bool(self.description.facts.get("continued"))
+
+    @property
+    def known_ticks(self) -> list[int]:
+        """Those before which the pipeline's state is known."""
+        return [*self.checkpoints] if self.is_continued else [0, *self.checkpoints]
 
     def add(self, frame: Frame) -> bool:
         """False for a frame that makes no sense. Unknown types and repeats are passed over."""
@@ -128,6 +141,10 @@ class Segment:
             self.marks.append(mark._replace(tick=self.relative(mark.tick)))
         elif kind == log_file.NOTE:
             self.notes.append((self.relative(frame.number), payload.decode(errors="replace")))
+        for tick, state in card.changes_of_state(frame):
+            if state != self.card_state and (text := card.remark(self.card_state or 0, state)):
+                self.notes.append((max(self.relative(tick), 0), text))
+            self.card_state = state
         return True
 
     def _add_block(self, block: Block | None) -> bool:
