@@ -97,7 +97,7 @@ class Board:
 
 
 def power_up(job: "dict[str, Any]", rows: "array[int]") -> "dict[str, Any]":
-    board: "Any" = Board(job, rows)
+    board: Any = Board(job, rows)
     card, changes, is_cut = board.card, job["changes"], job["cut"]
     sd_card.ticks_us = board.clock  # type: ignore[attr-defined]
     firmware = Firmware(board)
@@ -133,7 +133,7 @@ def main(folder: str) -> None:
     with open(folder + "/rows", "rb") as file:
         rows = array("h", file.read())
     try:
-        jobs: "Any" = open(folder + "/jobs")  # noqa: SIM115 (Until the process ends.)
+        jobs: Any = open(folder + "/jobs")  # noqa: SIM115 (Until the process ends.)
     except OSError:
         jobs = sys.stdin
     while line := jobs.readline():

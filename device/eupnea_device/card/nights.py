@@ -130,7 +130,7 @@ class Nights:
             yield DONE
 
     def _find_free_pages(self) -> "Job":
-        """The first run that is long enough, or the longest. The last night's rest counts as free."""
+        """The first run that is long enough, or the longest, counting what the last night left."""
         volume = self._volume
         while True:
             pages, wanted = volume.clusters >> 7, self._night_pages() + 1
