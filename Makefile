@@ -10,7 +10,7 @@ demo: .venv/installed
 	$(BIN)/eupnea demo
 
 test: .venv/lowest tools/wasm/node_modules/installed
-	$(BIN)/python -m tools.harnesses.install_browser
+	$(BIN)/python -m tools.harnesses.install
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy

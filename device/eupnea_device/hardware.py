@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from typing import Any
 
     from eupnea_device.audio_input import AudioInput
+    from eupnea_device.card.keeper import Keeper
     from eupnea_device.interfaces import Part
 
 REPL_FLAG = "eupnea.repl"
@@ -62,6 +63,11 @@ class Hardware:
         parts = self._parts()  # These take time to start, so they come before the clocks do.
         self._sensors = AnalogSensors((thorax, abdomen, flow), timer, self._microphone(), parts)
         return self._sensors
+
+    def open_card(self) -> "Keeper":
+        from eupnea_device.card.wiring import open_card
+
+        return open_card(self.config)
 
     def cue(self, on: bool) -> None:
         if self._cue is not None:

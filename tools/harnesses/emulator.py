@@ -25,6 +25,20 @@ from eupnea.recording import Recording
 class Pico:
     port: str
     cpu: list[float] = field(default_factory=list)  # The awake share of each 5 emulated seconds.
+    pid: int = 0
+
+    def pull_or_push_card(self) -> None:
+        self._signal(signal.SIGUSR1)
+
+    def cut_power(self) -> None:
+        self._signal(signal.SIGUSR2)
+
+    def _signal(self, number: int) -> None:
+        """It needs Linux, to find the emulator where `node` is a launcher with a child."""
+        pid = str(self.pid)
+        while children := Path(f"/proc/{pid}/task/{pid}/children").read_text().split():
+            pid = children[0]
+        os.kill(int(pid), number)
 
 
 def sensor_options(folder: Path, belts: Recording, clip: Path | None) -> list[str]:
@@ -57,7 +71,7 @@ def emulated_pico(*options: str) -> Iterator[Pico]:
     with subprocess.Popen(command, stdout=subprocess.PIPE, start_new_session=True) as process:
         lines = process.stdout
         assert lines is not None
-        pico = Pico(json.loads(lines.readline())["port"])
+        pico = Pico(json.loads(lines.readline())["port"], pid=process.pid)
 
         def listen() -> None:
             for line in lines:

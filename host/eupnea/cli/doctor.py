@@ -17,7 +17,7 @@ def doctor(
         int, typer.Option(min=6, max=600, help="How long to watch the sensors.")
     ] = 16,
 ) -> int:
-    """Check a flashed board: its firmware, sensors, load, link and arithmetic.
+    """Check a flashed board: its firmware, sensors, card, load, link and arithmetic.
 
     Exits with 1 if the board's arithmetic differs from this computer's.
 
@@ -25,6 +25,7 @@ def doctor(
     """
     from eupnea.board.recording.checkup import examine
     from eupnea.fixed.source import detector_digest
+    from eupnea.formats.log.card import state_in_words
 
     with (
         board_port(port) as name,
@@ -44,6 +45,8 @@ def doctor(
         "methods": ", ".join(board.settings.methods) or "none",
         **found.sensors,
     }
+    if board.facts.get("card"):
+        rows["card"] = state_in_words(found.log.segments[-1].card_state or 0)
     if health:
         cpu = sum(h.cpu for h in health) / len(health)
         rows["CPU"] = f"{cpu:.1%} in the main loop (the sampling timer and I2S driver are extra)"

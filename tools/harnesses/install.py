@@ -1,0 +1,30 @@
+"""Installs the programs that the tests need and pip cannot give: Chromium, dosfstools, mtools."""
+
+import os
+import shutil
+import subprocess
+import sys
+
+from tools.harnesses.cards import PROGRAMS, find
+
+
+def _missing(programs: dict[str, str]) -> list[str]:
+    return sorted({package for program, package in programs.items() if not find(program)})
+
+
+def main() -> None:
+    packages = _missing({"chromium": "chromium", **PROGRAMS})
+    if packages and shutil.which("apt-get") and os.geteuid() == 0:
+        subprocess.run(["apt-get", "update", "-qq"], check=False)
+        environment = {**os.environ, "DEBIAN_FRONTEND": "noninteractive"}
+        for package in packages:
+            install = ["apt-get", "install", "-y", "-qq", "--no-install-recommends", package]
+            subprocess.run(install, env=environment, stdout=subprocess.DEVNULL, check=False)
+    if not shutil.which("chromium"):
+        subprocess.run([sys.executable, "-m", "playwright", "install", "chromium"], check=True)
+    if packages := _missing(PROGRAMS):
+        sys.exit(f"the card's tests need {' and '.join(packages)}; install them with apt or brew")
+
+
+if __name__ == "__main__":
+    main()
