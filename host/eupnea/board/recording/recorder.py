@@ -25,6 +25,7 @@ from eupnea_shared import wire
 from eupnea_shared.units import SOUND, TICK_HZ
 
 _PROMPT_S = 0.25  # A slower answer says too little about when its tick was.
+_SLOWEST = 6  # Times the usual pause between requests.
 _QUIET_S = 3  # After this the link is shown as down.
 _SILENCE_S = 22  # After this the port is opened afresh, while the board still holds everything.
 _FAREWELL_S = 5
@@ -56,6 +57,7 @@ class Recorder:
         self._fault = Pieces()
         # Ticks of the night: where this run began, and where the samples end.
         self._origin = self._end = 0
+        self._last_pause = time.monotonic(), 0  # And the board's tick at that time.
         self._renewing = False  # This session is only being fetched, and another will follow.
         self._stop_tick: int | None = None  # The last one that the board has acknowledged.
 
@@ -217,8 +219,16 @@ class Recorder:
         self._keep_time(link, status)
         hurry = status.next != stream.wanted or (frames and status.flags & wire.POLL_AGAIN)
         if not hurry and not stream.ended:
-            self.stop.wait(self._poll_s)
+            self.stop.wait(self._poll_s * self._slowness(stream.tick))
         return True
+
+    def _slowness(self, tick: int) -> float:
+        """Each request costs the board a millisecond, so ask by its clock, even on an emulator."""
+        (then_s, then_tick), now_s = self._last_pause, time.monotonic()
+        self._last_pause = now_s, tick
+        if tick <= then_tick:
+            return 1.0
+        return min(max((now_s - then_s) * TICK_HZ / (tick - then_tick), 1.0), _SLOWEST)
 
     def _wanted_stop(self) -> int:
         if self.stop.is_set() or self._renewing:
