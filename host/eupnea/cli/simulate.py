@@ -46,9 +46,19 @@ def simulate(
     snoring: Annotated[
         float, typer.Option(metavar="SHARE", help="The share of the night spent snoring.")
     ] = 0,
+    awake: Annotated[
+        float, typer.Option(metavar="SHARE", help="The share of the night spent awake.")
+    ] = 0.2,
+    paradox: Annotated[
+        float, typer.Option(metavar="SHARE", help="The share of sleep with the chest drawn in.")
+    ] = 0.2,
+    spo2: Annotated[bool, typer.Option(help="Add an oximeter.")] = True,
+    textbook: Annotated[
+        bool, typer.Option("--textbook", help="Clean, deep events and no waking: an easy night.")
+    ] = False,
     force: options.Force = False,
 ) -> None:
-    """Make a lifelike night, with its truth as EDF+ annotations.
+    """Make a night as hard to score as a person's, with its truth as EDF+ annotations.
 
     Example: eupnea simulate -o night.edf --duration 8h --events 30 --seed 1
     """
@@ -73,6 +83,10 @@ def simulate(
         sound_hz=sound_rate or None,
         loudness_range_db=loudness_range,
         snoring=snoring,
+        lifelike=not textbook,
+        awake=awake,
+        paradox=paradox,
+        spo2=spo2,
     )
     with console.progress("simulating"):
         write_edf(output, night)

@@ -10,6 +10,7 @@ from eupnea.errors import InputError
 from eupnea.recording import Recording
 from eupnea.simulation.acoustics import breath_sound
 from eupnea.simulation.body import sense
+from eupnea.simulation.oximeter import saturation
 from eupnea.simulation.plan import plan_night
 from eupnea.simulation.scenario import Scenario
 
@@ -22,6 +23,8 @@ _BEDTIME = datetime(2025, 1, 1, 23)  # Fixed, so that a seed always gives the sa
 def simulate(seconds: float, seed: int = 0, **options: Any) -> Recording:
     """A night of two belts, with its truth as annotations. `options` are fields of `Scenario`.
 
+    It is a textbook night, unless `lifelike=True` makes it as hard to score as a person's.
+
     The sleeper, the sensors and the sound each have their own random numbers: changing a gain or
     adding a microphone leaves the breathing as it was.
     """
@@ -30,10 +33,13 @@ def simulate(seconds: float, seed: int = 0, **options: Any) -> Recording:
     if seed < 0:
         raise InputError(f"the seed must be 0 or more, not {seed}")
     scenario = Scenario(**options)
-    for_plan, for_sensors, for_sound = np.random.default_rng(seed).spawn(3)
+    for_plan, for_sensors, for_sound, for_oximeter = np.random.default_rng(seed).spawn(4)
     plan = plan_night(seconds, scenario, for_plan)
+    signals = sense(plan, scenario, for_sensors)
+    if scenario.spo2:
+        signals["spo2"] = saturation(plan, for_oximeter)
     night = Recording(
-        sense(plan, scenario, for_sensors),
+        signals,
         annotations=plan.truth(),
         name=f"simulated night {seed}",
         start=_BEDTIME,

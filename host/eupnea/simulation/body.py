@@ -11,6 +11,12 @@ from eupnea.simulation.scenario import Scenario
 from eupnea.simulation.wander import wander
 
 TIDAL_VOLUME_L = 0.5
+# Set so that in an obstruction the belts correlate at about -0.8 and their sum keeps about half
+# of its swing, as in real sleepers.
+_CHEST_LAG = 0.1  # Of a breath.
+_BELLY_EXCESS = (0.5, 1.1)  # Of the volume that the chest gives up.
+_THERMAL_EXPONENT = 0.6  # A sensor under the nose overstates a small flow: it reads 5% as 17%.
+_WAVER = 0.15  # Standard deviation of the logarithm of a belt's gain.
 
 
 class Motion(NamedTuple):
@@ -38,6 +44,28 @@ def _heartbeat(times: Floats, fs: float, rng: np.random.Generator) -> Floats:
     rate_hz = rng.uniform(0.95, 1.25) * (1 + 0.04 * wander(times, 20, rng))
     phase = (2 * np.pi * (np.cumsum(rate_hz / fs) % 1)).astype(np.float32)
     return (0.43 * np.sin(phase) + 0.15 * np.sin(2 * phase + 1)).astype(float)
+
+
+def _as_worn(
+    ideal: list[Floats],
+    plan: Plan,
+    times: Floats,
+    now: Motion,
+    scenario: Scenario,
+    rng: np.random.Generator,
+) -> list[Floats]:
+    """Belts that never cancel. A torso has more than two parts, and no belt is calibrated.
+
+    The chest gives way later than the abdomen swells, and by less, and both belts waver in gain.
+    """
+    late = motion(plan, np.maximum(times - _CHEST_LAG * scenario.breath_s, plan.onset[0]))
+    shifted, squeezed = (column[now.cycle] * now.filled for column in (plan.paradox, plan.squeeze))
+    chest = ideal[0] + squeezed / 2 + shifted - plan.paradox[late.cycle] * late.filled
+    belly = ideal[1] + squeezed / 2 + rng.uniform(*_BELLY_EXCESS) * shifted
+    return [
+        belt * np.exp(rng.normal(0, 0.25) + _WAVER * wander(times, 6, rng))
+        for belt in (chest, belly)
+    ]
 
 
 def _turn_in_bed(belts: list[Floats], plan: Plan, fs: float, rng: np.random.Generator) -> None:
@@ -76,6 +104,8 @@ def sense(plan: Plan, scenario: Scenario, rng: np.random.Generator) -> dict[str,
         rib_share * depth * filled - shifted - lead,
         (1 - rib_share) * depth * filled + shifted + lead,
     ]
+    if scenario.lifelike:
+        belts = _as_worn(belts, plan, times, Motion(cycle, filled, slope), scenario, rng)
     _turn_in_bed(belts, plan, fs, rng)
 
     pulse = scenario.heartbeat * _heartbeat(times, fs, rng)
@@ -91,6 +121,7 @@ def sense(plan: Plan, scenario: Scenario, rng: np.random.Generator) -> dict[str,
     if scenario.flow:
         swing = 6 / scenario.breath_s  # From the peak of inhaling to the peak of exhaling.
         unwanted = 0.5 * pulse + 0.5 * scenario.noise * rng.standard_normal(len(times))
-        flow = TIDAL_VOLUME_L * (depth * slope + swing * unwanted)
-        signals["flow"] = Signal(flow, fs, "Flow", "L/s")
+        sensed = depth**_THERMAL_EXPONENT if scenario.lifelike else depth
+        flow = TIDAL_VOLUME_L * (sensed * slope + swing * unwanted)
+        signals["flow"] = Signal(flow, fs, "Flow", "a.u." if scenario.lifelike else "L/s")
     return signals

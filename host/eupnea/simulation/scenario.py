@@ -15,9 +15,8 @@ class Scenario:
 
     # The sleeper
     rate_bpm: float = within(14.0, 4, 200)
-    unevenness: float = within(
-        0.08, 0, 0.3
-    )  # The spread of breath lengths and depths, as a share of their mean.
+    # The spread of breath lengths and depths, as a share of their mean.
+    unevenness: float = within(0.08, 0, 0.3)
     events_per_hour: float = within(20.0, 0, 80)
     kinds: tuple[str, ...] = (*KINDS, "obstructive_apnea", "hypopnea")  # Dealt like a deck.
     event_s: tuple[float, float] = (12.0, 40.0)
@@ -36,11 +35,16 @@ class Scenario:
 
     # The microphone
     sound_hz: float | None = within(None, LOWEST_AUDIO_HZ, 96_000)
-    sound_snr_db: float = within(
-        20.0, -20, 60
-    )  # An ordinary breath over the room, in the quietest stretch.
+    # An ordinary breath over the room, in the quietest stretch.
+    sound_snr_db: float = within(20.0, -20, 60)
     loudness_range_db: float = within(6.0, 0, 50)  # From the quietest stretch to the loudest.
     snoring: float = within(0.0, 0, 1)  # The share of the night.
+
+    # A person, and not a textbook: faint events in runs, and belts that never cancel.
+    lifelike: bool = False
+    awake: float = within(0.2, 0, 0.8)  # The share of a lifelike night.
+    paradox: float = within(0.2, 0, 1)  # The share of lifelike sleep with the chest drawn in.
+    spo2: bool = False
 
     def __post_init__(self) -> None:
         check_ranges("", self)

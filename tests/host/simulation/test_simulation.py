@@ -133,8 +133,9 @@ def test_snores_are_loud_and_come_on_the_way_in():
 
 
 @pytest.mark.parametrize("seconds", [0.01, 1, 5])
-def test_a_moment_can_be_simulated(seconds):
-    night = simulate(seconds, flow=True, sound_hz=2000)
+@pytest.mark.parametrize("lifelike", [False, True])
+def test_a_moment_can_be_simulated(seconds, lifelike):
+    night = simulate(seconds, flow=True, sound_hz=2000, spo2=True, lifelike=lifelike)
     assert night.sound.load().seconds == seconds
     assert len(night.belt.values) == round(25 * seconds)
 
@@ -162,10 +163,11 @@ def test_the_command_writes_the_night_and_its_truth_the_same_each_time(command, 
     for path in paths:
         status, out, err = command("simulate", "-o", path, "--duration", "20m", "--seed", 3)
         assert (status, out) == (0, "")
-        assert "mixed_apnea" in err
+        assert "hypopnea" in err
     assert paths[0].read_bytes() == paths[1].read_bytes()
-    saved, night = read(paths[0]), simulate(1200, 3)
-    assert saved.roles == ("thorax", "abdomen", "sound")
+    saved, night = read(paths[0]), simulate(1200, 3, lifelike=True, spo2=True)
+    assert saved.roles == ("thorax", "abdomen", "sound", "spo2")
+    assert np.array_equal(saved.signals["spo2"].values, night.signals["spo2"].values)
     assert np.abs(saved.belt.values - night.belt.values).max() < 1e-3
     for kind in set(night.annotations.kind):
         onsets = night.annotations.of_kind(kind).onset
@@ -174,7 +176,7 @@ def test_the_command_writes_the_night_and_its_truth_the_same_each_time(command, 
 
 def test_the_command_chooses_channels_and_kinds(command, tmp_path):
     choices = "--duration", "10m", "--flow", "--sound-rate", 0, "--kind", "central_apnea"
-    assert command("simulate", "-o", tmp_path / "a.edf", *choices)[0] == 0
+    assert command("simulate", "-o", tmp_path / "a.edf", *choices, "--no-spo2")[0] == 0
     saved = read(tmp_path / "a.edf")
     assert saved.roles == ("thorax", "abdomen", "flow")
     assert set(saved.annotations.of_kind(*KINDS).kind) == {"central_apnea"}
