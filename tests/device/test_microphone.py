@@ -1,5 +1,6 @@
 import json
 from pathlib import Path
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
@@ -7,6 +8,7 @@ from scipy.signal import butter, sosfilt
 
 from eupnea.fixed.sound import levels
 from eupnea.recording import Sound
+from eupnea_device.drivers import i2s_microphone
 from tools.harnesses.runtimes import RUNNERS
 
 SCRIPT = Path(__file__).with_name("microphone_script.py")
@@ -100,3 +102,18 @@ def test_reading_starts_again_after_a_callback_is_lost(record):
     rows = record(numbered(120), forgotten=40)
     assert (rows.first[-40:] >= 0).all()
     assert rows.lost[-1] == pytest.approx(rows.dropped[-1] + 320, rel=0.05)
+
+
+def test_the_peripheral_is_released_only_after_its_pending_read(monkeypatch):
+    i2s, waits = Mock(), []
+    microphone = i2s_microphone.I2sMicrophone(i2s)
+
+    def sleep_ms(milliseconds):
+        i2s.deinit.assert_not_called()
+        waits.append(milliseconds)
+        if len(waits) == 30:
+            i2s.irq.call_args.args[0](i2s)
+
+    monkeypatch.setattr(i2s_microphone, "sleep_ms", sleep_ms)
+    microphone.close()
+    assert (len(waits), i2s.readinto.call_count, i2s.deinit.call_count) == (30, 1, 1)

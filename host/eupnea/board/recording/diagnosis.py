@@ -97,15 +97,15 @@ def _analogue(log: Log, role: str, counts: NDArray[np.int_], fault: int) -> str:
         return _CAUSES[faults.GAP]
     facts = log.description.facts
     low, high = (100 * (int(count) + 32768) / 65536 for count in (counts.min(), counts.max()))
+    span = f"{low:.1f} to {high:.1f}% of the ADC's range"
     said = _CAUSES.get(fault, "alive")
     if isinstance(pin := facts.get("inputs", [None] * 3)[_INPUTS[role]], int):
         if high < _RAIL_PERCENT:
             said = f"is flat at 0 V; check its amplifier's power and the wire to {_pin(facts, pin)}"
         elif low > 100 - _RAIL_PERCENT:
             said = f"is flat at the top; check its amplifier's ground, and {_pin(facts, pin)}"
-        elif fault in (faults.FLAT, faults.NOISE):
-            said = f"on {_pin(facts, pin)} {said}"
-    return f"{said} ({low:.1f} to {high:.1f}% of the ADC's range)"
+        span = f"{_pin(facts, pin)}, {span}"
+    return f"{said} ({span})"
 
 
 def _coil(log: Log, role: str, counts: NDArray[np.int_], fault: int) -> str:
