@@ -1,20 +1,14 @@
 """The firmware's load on the emulated Pico, after a real `flash`, and each method's delay.
 
 EUPNEA_UF2=IMAGE.uf2 python -m tools.benchmarks.board [--clip BREATHING.flac] [--seconds 60]
-
-The recorder polls by the wall clock, so a slow emulator is asked more often than a real board. That
-makes the CPU share and the link's rate a little high.
 """
 
 import argparse
-import contextlib
-import sys
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import numpy as np
 
-from eupnea import cli
 from eupnea.board.link.connection import PATIENCE_S, connect
 from eupnea.board.recording.recorder import Recorder
 from eupnea.fixed.adc import digitize
@@ -27,18 +21,21 @@ from eupnea.verification import verify
 from eupnea_shared import wire
 from eupnea_shared.settings import Settings
 from eupnea_shared.units import TICK_HZ
-from tools.harnesses.emulator import Pico, emulated_pico, sensor_options
+from tools.harnesses.emulator import Pico, emulated_pico, light_options, sensor_options
 
-_SETUPS = {"every method, microphone": "", "belts alone": 'channels = ["thorax", "abdomen"]'}
+_SETUPS = {
+    "belts alone": 'channels = ["thorax", "abdomen"]',
+    "with the microphone": "",
+    "LDC1612, microphone, MAX30102": (
+        'belts = "ldc1612"\nchannels = ["thorax", "abdomen", "sound", "spo2"]'
+    ),
+}
 _CHECKPOINT_S = 240
 _UART_BYTES_PER_S = 11_520
 
 
 def load(pico: Pico, folder: Path, toml: str, seconds: int) -> dict[str, str]:
-    (folder / "board.toml").write_text(toml)
-    with contextlib.redirect_stdout(sys.stderr):
-        if status := cli.run(["flash", "--port", pico.port, "--config", f"{folder}/board.toml"]):
-            raise SystemExit(status)
+    pico.flash(folder, toml)
     path = folder / "night.eup"
     path.unlink(missing_ok=True)
     began = len(pico.cpu)
@@ -51,6 +48,7 @@ def load(pico: Pico, folder: Path, toml: str, seconds: int) -> dict[str, str]:
     return {
         "CPU, mean and worst 5 s": f"{np.mean(cpu):.1%}, {max(cpu):.1%}",
         "heap with code, bytes": f"{max(h.heap_used for h in [*log.health, with_checkpoint]):,}",
+        "free heap, bytes": f"{min(h.heap_free for h in [*log.health, with_checkpoint]):,}",
         "worst tick, ms": f"{max(health.worst_us for health in log.health) / 1000:.1f}",
         "tick with a checkpoint, ms": f"{with_checkpoint.worst_us / 1000:.1f}",
         "late ticks": str(last.late_ticks + with_checkpoint.late_ticks),
@@ -99,9 +97,12 @@ def main() -> None:
     arguments = parser.parse_args()
     with TemporaryDirectory(prefix="eupnea-") as name:
         folder = Path(name)
-        with emulated_pico(*sensor_options(folder, simulate(600), arguments.clip)) as pico:
+        # A pulse of 72 a minute, at a ratio of ratios of 0.5.
+        light = 120_000 + np.outer(np.sin(np.arange(125) * 2 * np.pi * 1.2 / TICK_HZ), (300, 600))
+        options = sensor_options(folder, simulate(600), arguments.clip)
+        with emulated_pico(*options, *light_options(folder, light)) as pico:
             columns = [load(pico, folder, t, max(arguments.seconds, 20)) for t in _SETUPS.values()]
-    print(f"| | {' | '.join(_SETUPS)} |\n|---|---|---|")
+    print(f"| | {' | '.join(_SETUPS)} |\n|---|{'---|' * len(_SETUPS)}")
     for row in columns[0]:
         print(f"| {row} | {' | '.join(column[row] for column in columns)} |")
     print()
