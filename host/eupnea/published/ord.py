@@ -89,7 +89,7 @@ def divergence_points(f: Floats, g: Floats) -> NDArray[np.intp]:
 
 
 def stages(f: Floats, g: Floats, theta: Floats) -> NDArray[np.int_]:
-    """Equation 6: BE. G is below alpha, ln 2, whenever F > G. Without a theta there is no stage 3."""
+    """Equation 6: BE. G is below alpha, ln 2, whenever F > G. Stage 3 needs a theta."""
     return np.where(f <= g, 1, np.where(g < theta, 3, 2))
 
 
@@ -136,7 +136,7 @@ def _time_of(segments: NDArray[np.intp]) -> Floats:
 
 
 def divergence_drops(effort: Effort) -> Events:
-    """The data of Figure 3: each D that 10 s follow, with equation 9 of their median as `percent`."""
+    """Figure 3's data: each D that 10 s follow, with equation 9 of their median as `percent`."""
     span = round(DROP_S / STEP_S)
     points = effort.divergences[effort.divergences + span <= len(effort.g)]
     medians = [np.median(effort.g[d : d + span]) for d in points]
@@ -159,6 +159,6 @@ def stage_events(effort: Effort, params: Params = DEFAULT) -> Events:
 
 
 def detect(recording: Recording, params: Params = DEFAULT) -> Events:
-    """`stage2` and `stage3` rows. `stage4` is 1 on those that reach the fourth stage of section V."""
+    """`stage2` and `stage3` rows. `stage4` is 1 on those that reach section V's fourth stage."""
     found = stage_events(measure_effort(recording, params), params)
     return outside_gaps(found, recording.signals["thorax"], recording.signals["abdomen"])

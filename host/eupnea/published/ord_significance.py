@@ -1,4 +1,4 @@
-"""The significance tests of Adha and Igasaki 2021. Each gives a two-sided p, or NaN without data."""
+"""The significance tests of Adha and Igasaki 2021. Each gives p, or NaN without data."""
 
 import numpy as np
 from numpy.typing import ArrayLike

@@ -47,12 +47,15 @@ def percentage_drops(effort: Effort) -> Events:
 
 
 def labelled_drops(effort: Effort, labels: Events) -> Drops:
+    return sort_drops(percentage_drops(effort), labels)
+
+
+def sort_drops(drops: Events, labels: Events) -> Drops:
     """Sort the drops by the label at the middle of their 10 s.
 
     Without a `desaturation` measure, every event is taken to have had one; NaN in it means none.
     Drops in central events, and in hypopneas with a desaturation, belong to neither class.
     """
-    drops = percentage_drops(effort)
     labels = labels.of_kind(*RESPIRATORY_EVENTS)
     desaturation = labels.measures.get("desaturation", np.full(len(labels), np.inf))
     mild, central = ~(desaturation >= DESATURATION_PERCENT), is_central(labels)

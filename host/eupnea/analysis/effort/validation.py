@@ -8,10 +8,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import least_squares
 
-from eupnea.analysis.effort.threshold import fit_threshold, labelled_drops
+from eupnea.analysis.effort.threshold import Drops, fit_threshold, labelled_drops, sort_drops
 from eupnea.analysis.effort.transitions import TransitionMetrics, is_central, transition_metrics
 from eupnea.errors import InputError
 from eupnea.events import RESPIRATORY_EVENTS, Events
+from eupnea.published import ord as paper
 from eupnea.recording import Floats, Recording
 from eupnea.reference.ord import DEFAULT, Effort, Params, measure_effort, stage_events
 
@@ -29,14 +30,42 @@ class Subject:
     def of(cls, recording: Recording, labels: Events, params: Params = DEFAULT) -> "Subject":
         return cls(measure_effort(recording, params), labels, recording.seconds, params)
 
+    def drops(self) -> Drops:
+        return labelled_drops(self.effort, self.labels)
+
     def metrics_at(self, threshold_percent: float) -> TransitionMetrics:
         params = replace(self.params, threshold_percent=threshold_percent)
         return transition_metrics(stage_events(self.effort, params), self.labels, self.seconds)
 
     def labelled_per_hour(self, with_central: bool) -> float:
-        """Over the whole recording, since sleep is not staged."""
-        events = self.labels.of_kind(*RESPIRATORY_EVENTS)
-        return 3600 * int(np.sum(with_central | ~is_central(events))) / self.seconds
+        return _per_hour(self.labels, self.seconds, with_central)
+
+
+class PublishedSubject:
+    """A `Subject` on the published engine."""
+
+    def __init__(
+        self, recording: Recording, labels: Events, params: paper.Params = paper.DEFAULT
+    ) -> None:
+        self.effort = paper.measure_effort(recording, params)
+        self.labels, self.seconds, self.params = labels, recording.seconds, params
+
+    def drops(self) -> Drops:
+        return sort_drops(paper.divergence_drops(self.effort), self.labels)
+
+    def metrics_at(self, threshold_percent: float) -> TransitionMetrics:
+        params = replace(self.params, threshold_percent=threshold_percent)
+        found = paper.stage_events(self.effort, params)
+        return transition_metrics(found, self.labels, self.seconds)
+
+    def labelled_per_hour(self, with_central: bool) -> float:
+        return _per_hour(self.labels, self.seconds, with_central)
+
+
+def _per_hour(labels: Events, seconds: float, with_central: bool) -> float:
+    """Over the whole recording, since sleep is not staged."""
+    events = labels.of_kind(*RESPIRATORY_EVENTS)
+    return 3600 * int(np.sum(with_central | ~is_central(events))) / seconds
 
 
 class Fold(NamedTuple):
@@ -44,11 +73,11 @@ class Fold(NamedTuple):
     metrics: TransitionMetrics
 
 
-def leave_one_out(subjects: Sequence[Subject]) -> list[Fold]:
+def leave_one_out(subjects: Sequence[Subject | PublishedSubject]) -> list[Fold]:
     """For each subject, T_ORD from the others, and how it does on that subject."""
     if len(subjects) < 2:
         raise InputError(f"leaving one subject out takes two or more, not {len(subjects)}")
-    drops = [labelled_drops(subject.effort, subject.labels) for subject in subjects]
+    drops = [subject.drops() for subject in subjects]
     thresholds = [fit_threshold(drops[:at] + drops[at + 1 :]) for at in range(len(subjects))]
     return [Fold(t, subject.metrics_at(t)) for t, subject in zip(thresholds, subjects, strict=True)]
 
