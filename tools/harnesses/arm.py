@@ -7,10 +7,11 @@ py/nativeglue.h for what compiled code expects of the interpreter.
 import io
 import struct
 from collections.abc import Callable, Sequence
+from importlib import import_module
 from typing import Any
 
-import unicorn
-from unicorn import arm_const
+unicorn: Any = import_module("unicorn")  # Its own annotations are incomplete.
+arm_const = unicorn.arm_const
 
 _CODE, _SERVICES, _TABLES, _STACK, _BUFFERS = (0x10000 * n for n in range(1, 6))
 _BUFFER_ROOM = 0x8000
@@ -78,7 +79,7 @@ def viper_code(mpy: bytes) -> list[bytes]:
 
 class Function:
     def __init__(self, code: bytes) -> None:
-        core: Any = unicorn.Uc(unicorn.UC_ARCH_ARM, unicorn.UC_MODE_THUMB)  # type: ignore[attr-defined]
+        core = unicorn.Uc(unicorn.UC_ARCH_ARM, unicorn.UC_MODE_THUMB)
         self._core = core
         core.mem_map(_CODE, _BUFFERS - _CODE + _MOST_BUFFERS * _BUFFER_ROOM)
         core.mem_write(_CODE, code)
