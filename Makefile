@@ -20,7 +20,7 @@ bench: .venv/peers
 	$(BIN)/python -m tools.benchmarks.host
 
 lock: .venv/installed
-	$(BIN)/uv pip compile pyproject.toml --group dev --universal --python-version 3.11 \
+	$(BIN)/uv pip compile pyproject.toml --group dev --extra formats --universal --python-version 3.11 \
 		--no-header --no-annotate --quiet -o requirements-dev.txt
 
 .venv/installed: pyproject.toml requirements-dev.txt

@@ -14,9 +14,13 @@ def _detect_in(
     method: str, signals: dict[str, str], fs: float | None, how: dict[str, Any], file: str
 ) -> "Events":
     from eupnea import formats
+    from eupnea.events import Events
     from eupnea.methods import METHODS, detection
 
-    return detection.detect(method, formats.read(file, signals, fs, METHODS[method]), **how)
+    return Events.join(
+        detection.detect(method, recording, **how).shifted(start_s)
+        for start_s, recording in formats.read_sittings(file, signals, fs, METHODS[method])
+    )
 
 
 def detect(

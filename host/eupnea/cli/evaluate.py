@@ -19,11 +19,12 @@ if TYPE_CHECKING:
     from eupnea.methods import Method
     from eupnea.recording import Recording
 
-# Where labels are looked for, beside a recording. The last is how ucddb names its event lists.
+# Where labels are looked for, beside a recording.
 SIBLINGS = (
     *(f"{{stem}}.{name}.csv" for name in ("labels", "marks", "apneas", "minutes", "events")),
     "{stem}.events.edf",
-    "{stem}_respevt.txt",
+    "{stem}_respevt.txt",  # ucddb.
+    *("{stem}-nsrr.xml", "{stem}-profusion.xml", "{stem}.edf.XML", "{stem}.edf.xml", "{stem}.rml"),
 )
 
 
@@ -79,25 +80,37 @@ def _labels_for(
     """The labels asked for; else the file's own, if they concern the method; else a sibling's."""
     from eupnea import formats
     from eupnea.analysis import evaluation
+    from eupnea.formats.vocabulary import looks_respiratory, report_unknown
 
     own = recording.annotations
-    if pattern is None and evaluation.concern(method, own):
-        return "its annotations", own
-    names = [name.replace("{stem}", file.stem) for name in ([pattern] if pattern else SIBLINGS)]
-    paths = [file.parent / name for name in names] + [Path(name) for name in names if pattern]
-    if pattern and "{stem}" not in pattern:
-        paths.reverse()
-    for path in paths:
-        if path.is_file():
-            return path.name, formats.read_labels(path, recording.start, file)
     if pattern:
-        raise InputError(f"there is no file of labels {names[0]}, here or beside {file}")
-    if len(own):
-        return "its annotations", own
+        path, annotator = _asked_for(file, pattern)
+    else:
+        beside = (file.parent / name.replace("{stem}", file.stem) for name in SIBLINGS)
+        path, annotator = next(filter(Path.is_file, beside), file), None
+        if evaluation.concern(method, own) or (path == file and len(own)):
+            report_unknown(str(file), list(filter(looks_respiratory, own.kind)))
+            return "its annotations", own
+    if pattern or path != file:
+        first = next(iter(recording.signals.values()), recording.sound)
+        fs = first.fs if first else None
+        labels = formats.read_labels(path, recording.start, file, fs=fs, annotator=annotator)
+        return ":".join(filter(None, [path.name, annotator])), labels
     raise InputError(
-        f"{file} has no annotations, and no {names[0]} lies beside it; "
+        f"{file} has no annotations, and no {file.stem}.labels.csv lies beside it; "
         "give --labels FILE, or compare with another method or engine by --against"
     )
+
+
+def _asked_for(file: Path, pattern: str) -> tuple[Path, str | None]:
+    """The file that --labels names, here or beside the recording, and the annotator after it."""
+    name = pattern.replace("{stem}", file.stem)
+    folders = (file.parent, Path()) if "{stem}" in pattern else (Path(), file.parent)
+    for own, annotator in ((name, ""), name.rpartition(":")[::2]):
+        for folder in folders:
+            if (folder / own).is_file():
+                return folder / own, annotator or None
+    raise InputError(f"there is no file of labels {name}, here or beside {file}")
 
 
 def _parse_against(text: str, method: str, engine: str) -> tuple[str, str]:
@@ -155,7 +168,8 @@ def evaluate(
         str | None,
         typer.Option(
             metavar="FILE",
-            help="CSV, EDF+ or a ucddb event list; {stem} stands for each recording's name. "
+            help="A table, EDF+, XML, WFDB annotations or a vendor's event list; {stem} stands "
+            "for each recording's name, and FILE:ann2 picks an annotator. "
             "By default, the recording's annotations or a file such as NAME.labels.csv beside it.",
         ),
     ] = None,

@@ -7,12 +7,14 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import soundfile
 
 from eupnea.errors import InputError, warn
-from eupnea.formats import limits
+from eupnea.formats import limits, mp3
+from eupnea.formats.file import File
 from eupnea.formats.output import replacing
 from eupnea.formats.source import Channel, Source, settle_rate
 from eupnea.recording import LOWEST_AUDIO_HZ, Floats, Signal, Sound
@@ -23,18 +25,38 @@ _PROBES = 16
 _SILENT = 1e-3  # Of the loudest channel's spread.
 _LARGEST_WAV_SAMPLES = (1 << 31) - 1024
 _MIX = Channel(0)
+_STDERR = 2
 
 
 class _Tail(io.FileIO):
-    """A file that seems to begin at `origin`."""
+    """A file that seems to begin with `prefix`, and to go on from its own byte `origin`."""
 
-    origin = 0
+    origin, prefix, _at = 0, b"", 0
 
     def seek(self, offset: int, whence: int = io.SEEK_SET) -> int:
-        return super().seek(offset + self.origin * (whence == io.SEEK_SET), whence) - self.origin
+        end = len(self.prefix) + os.fstat(self.fileno()).st_size - self.origin
+        self._at = max(
+            0, offset + {io.SEEK_SET: 0, io.SEEK_CUR: self._at, io.SEEK_END: end}[whence]
+        )
+        return self._at
 
     def tell(self) -> int:
-        return super().tell() - self.origin
+        return self._at
+
+    def readinto(self, buffer: Any) -> int:
+        first = self.prefix[self._at :][: len(buffer)]
+        super().seek(self.origin + max(0, self._at - len(self.prefix)))
+        data = first + (super().read(len(buffer) - len(first)) or b"")
+        buffer[: len(data)] = data
+        self._at += len(data)
+        return len(data)
+
+
+class _Steady(soundfile.SoundFile):  # type: ignore[misc]
+    """soundfile seeks after each read, at which the MP3 decoder loses its place and says so."""
+
+    def seekable(self) -> bool:
+        return self.format != "MP3" and bool(super().seekable())
 
 
 @dataclass(frozen=True)
@@ -42,17 +64,19 @@ class _Audio:
     path: Path
     raw_from: int = 0  # If set, the header is ignored, and `layout` describes the bytes from here.
     layout: tuple[int, int, str] | None = None
+    prefix: bytes = b""  # Or this stands for the header.
 
     @contextmanager
     def opened(self) -> Iterator[soundfile.SoundFile]:
         try:
             with _Tail(self.path) as raw:
+                raw.origin, raw.prefix = self.raw_from, self.prefix
                 if self.layout:
-                    raw.origin = self.raw_from
-                    raw.seek(0)
-                    file = soundfile.SoundFile(raw, "r", *self.layout, "LITTLE", "RAW")
+                    file = _Steady(raw, "r", *self.layout, "LITTLE", "RAW")
+                elif self.prefix:
+                    file = _Steady(raw)
                 else:  # By descriptor, so that the content decides, and not the extension.
-                    file = soundfile.SoundFile(os.dup(raw.fileno()))
+                    file = _Steady(os.dup(raw.fileno()))
                 with file:
                     yield file
         except soundfile.LibsndfileError as cause:
@@ -60,6 +84,10 @@ class _Audio:
                 f"{self.path} cannot be read as audio ({cause.error_string.rstrip('.')}); "
                 "convert it to WAV or FLAC"
             ) from None
+
+
+def open_signals(file: File, fs: float | None) -> Source:
+    return open_audio(file.path, fs)
 
 
 def open_audio(path: Path, fs: float | None = None) -> Source:
@@ -70,6 +98,8 @@ def open_audio(path: Path, fs: float | None = None) -> Source:
     rate = float(settle_rate(name, stated_fs, fs))
     if (raw_from := _unfinished_wav(path)) and soundfile.check_format("RAW", subtype):
         audio = _Audio(path, raw_from, (stated_fs, count, subtype))
+    elif subtype == "MPEG_LAYER_III" and (made := mp3.length_header(path)):
+        audio = _Audio(path, made[1], prefix=made[0])
     length = _readable_length(audio)
     limits.check_length(name, length / rate)
     live = _live_channels(audio, length) if count > 1 else [0]
@@ -106,9 +136,23 @@ def write_wav(path: Path, sound: Sound) -> None:
         raise InputError(f"cannot write {path}: {cause.error_string}") from None
 
 
+@contextmanager
+def _without_decoder_messages(file: soundfile.SoundFile) -> Iterator[None]:
+    """After a seek, the MP3 decoder lacks the frames before, and writes so to stderr itself."""
+    if file.format != "MP3":
+        yield
+        return
+    with open(os.devnull, "wb") as nowhere, os.fdopen(os.dup(_STDERR), "wb") as kept:
+        os.dup2(nowhere.fileno(), _STDERR)
+        try:
+            yield
+        finally:
+            os.dup2(kept.fileno(), _STDERR)
+
+
 def _reaches(audio: _Audio, frames: int) -> bool:
     try:
-        with audio.opened() as file:
+        with audio.opened() as file, _without_decoder_messages(file):
             file.seek(max(0, frames - _SALVAGE_BLOCK))
             return len(file.read(_SALVAGE_BLOCK)) >= min(frames, _SALVAGE_BLOCK)
     except InputError:
@@ -158,7 +202,7 @@ def _unfinished_wav(path: Path) -> int:
 
 def _live_channels(audio: _Audio, length: int) -> list[int]:
     """Those that are not silent, nor copies of another, in stretches from all through the file."""
-    with audio.opened() as file:
+    with audio.opened() as file, _without_decoder_messages(file):
         size = max(1, _BLOCK // file.channels // _PROBES)
         parts = []
         for at in np.unique(np.linspace(0, max(0, length - size), _PROBES).astype(int)).tolist():

@@ -3,20 +3,32 @@
 from eupnea.errors import InputError
 
 LONGEST_S = 14 * 24 * 3600
-SLOWEST_HZ = 0.5
+SLOWEST_HZ = 0.5  # For breathing.
+SLOWEST_READING_HZ = 0.1  # For SpO2 and pulse, which rings save every 4 s.
 FASTEST_HZ = 384_000
 MOST_CHANNELS = 1024
 MOST_SAMPLES = 1 << 29  # Of one signal held in memory. Sound is streamed, and has no such limit.
-MOST_GAP_SAMPLES = 1 << 26  # Gaps cost memory that the size of the file does not show.
+LARGEST_VALUE = 1e30  # Loggers write 9.9e37 for "overload", and squares must not overflow.
+# Gaps cost memory that the size of the file does not show. Long ones are filled in only while
+# they are within both free amounts, or within a multiple of the signal. Short ones always are.
+LONG_GAP_S = 60
+FREE_GAPS_S = 12 * 3600
+FREE_GAP_SAMPLES = 1 << 22
+GAPS_PER_SIGNAL = 4
+MOST_GAP_SAMPLES = 1 << 26
+# A compressed file may unpack to this many bytes, or to this multiple of its size.
+FREE_UNPACKED = 1 << 24
+MOST_COMPRESSION = 100
+MOST_BLOCKS = 10_000  # Of a file that was recorded in blocks or segments.
 LONGEST_LINE = 1 << 20  # Characters.
 LARGEST_RECORD = 1 << 26  # Bytes in one EDF data record.
 LARGEST_LABEL_FILE = 1 << 28  # Bytes of text.
 
 
 def check_rate(name: str, fs: float) -> None:
-    if not SLOWEST_HZ <= fs <= FASTEST_HZ:
+    if not SLOWEST_READING_HZ <= fs <= FASTEST_HZ:
         raise InputError(
-            f"{name} gives a rate of {fs:g} Hz, outside {SLOWEST_HZ:g} to {FASTEST_HZ} Hz; "
+            f"{name} gives a rate of {fs:g} Hz, outside {SLOWEST_READING_HZ:g} to {FASTEST_HZ} Hz; "
             "set the true rate with --fs HZ"
         )
 
@@ -50,6 +62,25 @@ def check_gaps(name: str, in_gaps: float) -> None:
         raise InputError(
             f"{name} has gaps of {in_gaps:.0f} samples, and the limit is {MOST_GAP_SAMPLES}; "
             "check its times, or split it at the gap"
+        )
+
+
+def check_signal(name: str, samples: float, fs: float) -> None:
+    check_rate(name, fs)
+    check_samples(name, samples)
+    check_length(name, samples / fs)
+
+
+def check_blocks(name: str, count: int) -> None:
+    if count > MOST_BLOCKS:
+        raise InputError(f"{name} has over {MOST_BLOCKS} blocks, which is the limit; split it")
+
+
+def check_unpacked(name: str, unpacked: int, packed: int) -> None:
+    if unpacked > max(FREE_UNPACKED, MOST_COMPRESSION * packed):
+        raise InputError(
+            f"{name} unpacks to over {MOST_COMPRESSION} times its size, which is the limit; "
+            "if you trust it, save it without compression"
         )
 
 

@@ -1,14 +1,17 @@
 """Gives each role its channel: as the user named it, else by its label."""
 
+import re
 from collections.abc import Callable, Collection, Iterable, Mapping
 from pathlib import Path
 
-from eupnea.channels import ROLES
+from eupnea.channels import READINGS, ROLES, WAVES
 from eupnea.errors import InputError, warn
-from eupnea.formats.roles import OTHER, role_of, without_unit
+from eupnea.formats.pieces import Pieces
+from eupnea.formats.readings import in_units, misfit
+from eupnea.formats.roles import OTHER, role_of, roles_for_unit, without_unit
 from eupnea.formats.source import Channel, Source
 from eupnea.methods import Method
-from eupnea.recording import LOWEST_AUDIO_HZ
+from eupnea.recording import LOWEST_AUDIO_HZ, Sound
 
 _BELTS = ("thorax", "abdomen")
 _MOST_LISTED = 40
@@ -33,14 +36,23 @@ def channel_named(source: Source, role: str, name: str) -> Channel | None:
     return next((c for c in source.channels if str(c.number) == name.strip()), None)
 
 
-def no_channel(source: Source, role: str, name: str = "") -> InputError:
+def no_channel(
+    source: Source, role: str, name: str = "", unfit: Mapping[Channel, str] | None = None
+) -> InputError:
     if not source.channels:
         return InputError(f"{source.name} holds no signals; give the file that has the samples")
     what = f"channel {name}, and no file has that name" if name else f"{role} channel"
     form = "NAME" if any(channel.label for channel in source.channels) else "NUMBER"
+    notes = [f"{channel} {why}" for channel, why in (unfit or {}).items()]
+    roles = {_role(channel)[0] for channel in source.channels}
+    if role not in READINGS and not name and roles.isdisjoint(WAVES):
+        if "spo2" in roles:
+            notes.append("it holds oxygen saturation, which the method oximetry reads")
+        elif any(roles_for_unit(channel.unit) == ("spo2",) for channel in source.channels):
+            notes.append("a percentage is not breathing, though it may be SpO2")
     return InputError(
         f"{source.name} has no {what} (found: {_listed(source.channels)}); "
-        f"choose one with --signal {role}={form}"
+        f"{''.join(f'{note}; ' for note in notes)}choose one with --signal {role}={form}"
     )
 
 
@@ -58,16 +70,23 @@ def only_channel(source: Source, role: str) -> Channel:
 
 
 def choose(
-    source: Source, named: Mapping[str, Channel], method: Method | None
+    source: Source,
+    named: Mapping[str, Channel],
+    method: Method | None,
+    unfit: Mapping[Channel, str] | None = None,
 ) -> dict[str, Channel]:
-    """The channels to load: those that the user named, and those of `source` that fit a role."""
+    """The channels to load: those that the user named, and those of `source` that fit a role.
+
+    `unfit` holds the channels that must not be given a role, and why.
+    """
+    unfit = unfit or {}
     if len(set(named.values())) < len(named):
         raise InputError("--signal gives one channel two roles; name a different one for each")
     free = [channel for channel in source.channels if channel not in named.values()]
     untouched = len(free) == len(source.channels)
-    fits = _by_label(free)
+    fits = _by_label(channel for channel in free if channel not in unfit)
     lone = source.mix or (free[0] if len(free) == 1 else None)
-    if lone and untouched and _role(lone)[0] is None:
+    if lone and untouched and lone not in unfit and _role(lone)[0] is None:
         role = _role_for_lone(source, lone, named, method)
         fits = {role: [lone]} if role else {}
     fits = {role: channels for role, channels in fits.items() if role not in named}
@@ -75,7 +94,8 @@ def choose(
     wanted = _wanted(method, tuple(named), tuple(fits), untouched)
     if not wanted:
         needs = method.needs[0] if method else ROLES
-        raise no_channel(source, next(r for r in needs if r not in named and r not in fits))
+        missing = next(role for role in needs if role not in named and role not in fits)
+        raise no_channel(source, missing, unfit=unfit)
     for role in named.keys() - wanted:
         warn(f"--signal {role} is not used: the method reads {' and '.join(wanted)} instead")
     chosen = {}
@@ -100,10 +120,18 @@ def _listed(channels: Iterable[Channel]) -> str:
 def _role(channel: Channel) -> tuple[str | None, bool]:
     if channel.label in ROLES and channel.label == channel.sensor:
         return channel.label, True
-    by_label = role_of(channel.label)
-    if by_label[0] is None and channel.sensor:
-        return role_of(channel.sensor)[0], False
-    return by_label
+    role, is_sure = role_of(channel.label)
+    if role is None and channel.sensor:
+        role, is_sure = role_of(channel.sensor)[0], False
+    # A few belts are calibrated in percent, and thermistors in degrees: a sure label stands.
+    if role and not _unit_allows(channel, role) and not (is_sure and role in (*WAVES, "spo2")):
+        return OTHER, True
+    return role, is_sure
+
+
+def _unit_allows(channel: Channel, role: str) -> bool:
+    roles = roles_for_unit(channel.unit)
+    return roles is None or role in roles
 
 
 def _by_label(channels: Iterable[Channel]) -> dict[str, list[Channel]]:
@@ -125,13 +153,28 @@ def _role_for_lone(
 ) -> str | None:
     """What the method needs. Where several roles would do, the file's name may say which."""
     hinted = role_of(Path(source.name).stem)[0]
+    hinted = None if hinted in READINGS else hinted
+    if (roles := roles_for_unit(lone.unit)) is not None:
+        return next((role for role in roles if role not in named), None)
+    if "spo2" not in named and _is_spo2(source, lone):
+        return "spo2"
     if method is None:
         if "sound" not in named and source.load({"sound": lone})["sound"].fs >= LOWEST_AUDIO_HZ:
             return "sound"
-        return next((r for r in (hinted, *_BELTS) if r in ROLES and r not in named), None)
+        return next(
+            (r for r in (hinted, *_BELTS) if r in (*WAVES, "sound") and r not in named), None
+        )
     unnamed = [role for role in method.roles if role not in named]
     useful = [role for role in unnamed if role in method.choose((*named, role))]
     return hinted if hinted in useful else next(iter(useful or unnamed), None)
+
+
+def _is_spo2(source: Source, lone: Channel) -> bool:
+    """By the file's name, which is a weak sign, and so by its samples too."""
+    if not re.search(r"s[pa]o2", Path(source.name).stem, re.IGNORECASE):
+        return False
+    found = source.load({"spo2": lone})["spo2"]
+    return not isinstance(found, Sound) and not misfit("spo2", in_units("spo2", Pieces.of(found)))
 
 
 def _wanted(
@@ -143,7 +186,7 @@ def _wanted(
     asked = method.choose(named)
     if not asked:
         return method.choose((*named, *fitting))
-    joining = {"sound", *(_BELTS if set(asked) & set(_BELTS) else ())}
+    joining = {"sound", *READINGS, *(_BELTS if set(asked) & set(_BELTS) else ())}
     # If only second files were named, the first file is surely meant to be used too.
     together = method.choose((*named, *(r for r in fitting if untouched or r in joining)))
     return together if set(asked) <= set(together) else asked

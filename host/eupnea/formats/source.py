@@ -1,13 +1,17 @@
 """What every reader gives: a file's channels, listed but not yet loaded."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
+from typing import TypeAlias
 
 from eupnea.errors import warn
 from eupnea.events import Events
 from eupnea.formats import limits
+from eupnea.formats.pieces import Pieces
 from eupnea.recording import Signal, Sound
+
+Samples: TypeAlias = Signal | Sound | Pieces
 
 # The date of a `start` whose time of day alone is known. EDF uses the same one.
 UNKNOWN_DAY = datetime(1985, 1, 1)
@@ -20,6 +24,7 @@ class Channel:
     number: int
     label: str = ""
     sensor: str = ""  # What the file says of the transducer; a second clue to the role.
+    unit: str = ""
 
     def __str__(self) -> str:
         return self.label or f"number {self.number}"
@@ -31,7 +36,7 @@ class Source:
 
     name: str
     channels: Sequence[Channel]
-    load: Callable[[dict[str, Channel]], dict[str, Signal | Sound]]
+    load: Callable[[dict[str, Channel]], Mapping[str, Samples]]
     annotations: Events = field(default_factory=Events)
     start: datetime | None = None
     first_s: float | None = None  # What a table's own time column reads at its first row.
@@ -41,7 +46,7 @@ class Source:
 
 def settle_rate(name: str, stated: float, given: float | None) -> float:
     """The file's own rate, unless that is impossible and the user gave one."""
-    if given and not limits.SLOWEST_HZ <= stated <= limits.FASTEST_HZ:
+    if given and not limits.SLOWEST_READING_HZ <= stated <= limits.FASTEST_HZ:
         return given
     limits.check_rate(name, stated)
     if given and abs(given / stated - 1) > 0.01:

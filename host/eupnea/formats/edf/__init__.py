@@ -1,5 +1,5 @@
 """EDF, EDF+ and BDF."""
 
-from eupnea.formats.edf.reader import open_edf
+from eupnea.formats.edf.reader import open_edf, open_signals
 
-__all__ = ["open_edf"]
+__all__ = ["open_edf", "open_signals"]

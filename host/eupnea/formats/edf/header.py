@@ -39,6 +39,7 @@ SIGNAL_FIELDS = {
 MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
 # EDF has no missing value. We write the digital minimum, and say so in the transducer field.
 GAP_NOTE = "digital minimum marks a gap"
+EDF_START = rb"\xffBIOSEMI|0[ \0]{7}[^\n]{176}[ \0]*\d{3}[^\n]{60}"
 _BLOCK = 256
 
 
@@ -70,9 +71,7 @@ class Header:
 
 
 def is_edf(head: bytes) -> bool:
-    if head.startswith(b"\xffBIOSEMI"):
-        return True
-    return bool(re.match(rb"0[ \0]{7}[^\n]{176}[ \0]*\d{3}[^\n]{60}", head))
+    return bool(re.match(EDF_START, head))
 
 
 def number(name: str, fields: dict[str, str], field: str) -> float:

@@ -14,10 +14,12 @@ from eupnea.errors import InputError, warn
 from eupnea.events import Events
 from eupnea.formats import limits
 from eupnea.formats.edf.header import GAP_NOTE, Header, SignalHeader, number, read_header
-from eupnea.formats.source import Channel, Source, settle_rate
+from eupnea.formats.file import File
+from eupnea.formats.pieces import Pieces
+from eupnea.formats.source import Channel, Samples, Source, settle_rate
 from eupnea.formats.text_file import decode
 from eupnea.formats.vocabulary import kinds_for
-from eupnea.recording import LOWEST_AUDIO_HZ, Floats, Signal, Sound
+from eupnea.recording import LOWEST_AUDIO_HZ, Floats, Sound
 
 _NUMBER = rb"\d{1,12}(?:[.,]\d{0,30})?"
 _RECORD_TIME = re.compile(rb"[+-]" + _NUMBER + rb"(?=[\x14\x15])")
@@ -35,10 +37,14 @@ class _Timing:
     origin_s: float = 0.0  # The first sample, after the header's whole second.
 
 
+def open_signals(file: File, fs: float | None) -> Source:
+    return open_edf(file.path, fs)
+
+
 def open_edf(path: Path, fs: float | None = None) -> Source:
     header = read_header(path)
     channels = [
-        Channel(n, signal.fields["label"], signal.fields["transducer"])
+        Channel(n, signal.fields["label"], signal.fields["transducer"], signal.fields["unit"])
         for n, signal in enumerate(header.signals, 1)
         if signal.samples and not signal.is_annotations
     ]
@@ -54,7 +60,7 @@ def open_edf(path: Path, fs: float | None = None) -> Source:
         )
     timing = _timing(header) if channels else _Timing([0], [0.0])
 
-    def load(wanted: dict[str, Channel]) -> dict[str, Signal | Sound]:
+    def load(wanted: dict[str, Channel]) -> dict[str, Samples]:
         return {
             role: _samples(header, header.signals[channel.number - 1], timing, role, fs)
             for role, channel in wanted.items()
@@ -172,7 +178,7 @@ def _scale(header: Header, signal: SignalHeader, as_audio: bool) -> tuple[float,
 
 def _samples(
     header: Header, signal: SignalHeader, timing: _Timing, role: str, given_fs: float | None
-) -> Sound:
+) -> Sound | Pieces:
     name = str(header.path)
     fs = settle_rate(name, signal.samples / header.record_s, given_fs)
     as_audio = role == "sound" and fs >= LOWEST_AUDIO_HZ
@@ -183,12 +189,17 @@ def _samples(
         )
     ]
     length = max(at + (stop - first) * signal.samples for first, stop, at in runs)
-    if not as_audio:
-        limits.check_gaps(name, length - header.records * signal.samples)
-    blocks = partial(_blocks, header, signal, runs, *_scale(header, signal, as_audio))
-    whole = Sound(
-        partial(blocks, length), length, fs, signal.fields["label"], signal.fields["unit"]
-    )
+    label, unit = signal.fields["label"], signal.fields["unit"]
+    scale = _scale(header, signal, as_audio)
+    if not as_audio and (length - header.records * signal.samples) / fs > limits.LONG_GAP_S:
+        limits.check_samples(name, header.records * signal.samples)
+        parts = [
+            np.concatenate([*_blocks(header, signal, [(first, stop, 0)], *scale, length)])
+            for first, stop, _ in runs
+        ]
+        return Pieces([at for *_, at in runs], parts, fs, label, unit)
+    blocks = partial(_blocks, header, signal, runs, *scale)
+    whole = Sound(partial(blocks, length), length, fs, label, unit)
     if signal.fields["transducer"] != GAP_NOTE or not header.records:
         return whole
     (last,) = _bytes_of(header, signal, header.records - 1, header.records)

@@ -1,56 +1,67 @@
-"""Reads labels: EDF+ annotations, tables of events, and ucddb's event lists."""
+"""Reads labels from a file of any format that the catalog knows."""
 
 import os
 from datetime import datetime
 from pathlib import Path
 
+import numpy as np
+
 from eupnea.errors import InputError, warn
 from eupnea.events import Events
-from eupnea.formats import limits
-from eupnea.formats.edf import open_edf
-from eupnea.formats.labels.table import read_label_table
-from eupnea.formats.labels.ucddb import is_event_list, read_event_list
-from eupnea.formats.reading import format_of
-from eupnea.formats.source import UNKNOWN_DAY, seconds_after
-from eupnea.formats.text_file import chunks, is_unicode
+from eupnea.formats import catalog, limits
+from eupnea.formats.labels.request import Request, offset_s
+from eupnea.formats.text_file import is_unicode
+from eupnea.formats.vocabulary import looks_respiratory, report_unknown
 
 
 def read_labels(
     path: str | os.PathLike[str],
     start: datetime | None = None,
     file: str | os.PathLike[str] | None = None,
+    *,
+    fs: float | None = None,
+    annotator: str | None = None,
 ) -> Events:
-    """Events in seconds from the recording's first sample, with usual spellings as our kinds.
+    """Read scored events, from a file of labels or from a recording that holds its own.
 
-    `start` is the recording's start, which places labels that have a clock of their own. `file`
-    is the recording's path, which picks its rows from a table with a `file` column.
+    Parameters
+    ----------
+    path
+        The file. Its format is found from what it holds (see docs/files.md).
+    start
+        The recording's start, which places labels that have a clock of their own.
+    file
+        The recording's path, which picks its rows from a table with a `file` column.
+    fs
+        The recording's rate in Hz, for labels that count in samples.
+    annotator
+        Whose marks to take from WFDB annotations that hold several people's, such as "ann2".
+
+    Returns
+    -------
+    Events
+        In seconds from the recording's first sample, with usual spellings as eupnea's kinds.
+        Other labels keep their text, and an InputWarning names any that looks respiratory.
+
+    Examples
+    --------
+    >>> eupnea.read_labels("night-nsrr.xml").of_kind("hypopnea").onset
+    array([130.])
     """
-    path = Path(path)
-    form = format_of(path)
-    if form == "edf":
-        source = open_edf(path)
-        return source.annotations.shifted(_offset(str(path), source.start, start))
-    if form != "text":
-        raise InputError(f"{path} holds no labels; give EDF+ annotations or a table of events")
-    limits.check_label_size(str(path), path.stat().st_size)
-    lines = "".join(chunks(path)).split("\n")
-    if is_event_list(lines):
-        return read_event_list(str(path), lines, start)
-    events = read_label_table(str(path), lines, start, None if file is None else os.fspath(file))
+    request = Request(start, None if file is None else os.fspath(file), fs, annotator)
+    form, opened = catalog.recognise(Path(path), catalog.LABELS)
+    if annotator and form.module != "labels.physionet":
+        raise InputError(f"{path} is {form.title}, which has no annotators; name the file alone")
+    if form.holds == catalog.LABELS:
+        events: Events = form.reader(opened).read_labels(opened, request)
+    else:
+        source = form.reader(opened).open_signals(opened, None)
+        if not len(source.annotations) and form.module != "edf":
+            raise InputError(f"{path} holds no labels: it is {form.title}; give a file of events")
+        events = source.annotations.shifted(offset_s(opened.name, source.start, start))
+    limits.check_length(opened.name, np.abs([0, *events.onset, *events.duration]).max())
     foreign = next((kind for kind in events.kind if not kind.isascii()), None)
-    if foreign and not is_unicode(path):
+    if foreign and form not in catalog.BINARY and not (opened.converted or is_unicode(opened.path)):
         warn(f"{path} is not UTF-8; if {foreign[:60]!r} is not what it says, save it as UTF-8")
+    report_unknown(opened.name, list(filter(looks_respiratory, events.kind)))
     return events
-
-
-def _offset(name: str, own: datetime | None, start: datetime | None) -> float:
-    if own is None or start is None:
-        return 0.0
-    seconds = seconds_after(start, own)
-    if abs(seconds) > 86400:  # Identity is often removed by changing the date of one file only.
-        warn(
-            f"{name} is dated {own:%Y-%m-%d} and the recording {start:%Y-%m-%d}; "
-            "they are lined up by the time of day"
-        )
-        return seconds_after(start, datetime.combine(UNKNOWN_DAY, own.time()))
-    return seconds

@@ -13,25 +13,23 @@ import numpy as np
 from eupnea.errors import InputError, warn
 from eupnea.events import Events
 from eupnea.formats import limits
-from eupnea.formats.roles import is_unit, seconds_in, without_unit, words
+from eupnea.formats.file import File
+from eupnea.formats.labels.columns import candidates, counts_samples, find_columns
+from eupnea.formats.labels.request import Request, offset_s
+from eupnea.formats.roles import is_unit, seconds_in, words
 from eupnea.formats.source import UNKNOWN_DAY, seconds_after
 from eupnea.formats.table import cells
-from eupnea.formats.vocabulary import kind_for, kinds_for
+from eupnea.formats.vocabulary import (
+    is_kind,
+    kind_for,
+    kinds_for,
+    report_unknown,
+    unknown_in_family,
+)
 from eupnea.recording import Floats
 
-# In each, the earlier name wins when a table has two.
-_NAMES = {
-    "onset": "onset start begin starttime peak peaks breath mark marks time timestamp datetime "
-    "t minute seconds",
-    "duration": "duration dur length",
-    "end": "end stop endtime offset finish",
-    "kind": "kind type event label description annotation text name class value",
-    "flag": "apnea apnoea apneic",
-    "file": "file filename recording record",
-}
 _FLAGS = {"1": True, "a": True, "true": True, "yes": True}
 _FLAGS |= {"0": False, "n": False, "false": False, "no": False}
-_FILLERS = {"event", "time", "of", "in", "trial"}
 _MINUTE_S = 60
 _HEADER_LINES = 100
 _LONGEST_HEADER = 4000  # Characters.
@@ -45,6 +43,7 @@ class _Table:
     lines: list[int]
     mark: str
     delimiter: str
+    fs: float | None = None
 
     def text(self, column: int) -> list[str]:
         return [row[column] if column < len(row) else "" for row in self.rows]
@@ -66,6 +65,14 @@ class _Table:
     def seconds(self, column: int, start: datetime | None, *, is_length: bool = False) -> Floats:
         texts = self.text(column)
         unit_s = seconds_in(self.header[column]) or 1
+        if counts_samples(self.header[column]):
+            if not self.fs:
+                raise InputError(
+                    f"{self.name} counts in samples (under {self.header[column]}), and their rate "
+                    "is not known; give its times in seconds"
+                )
+            warn(f"{self.name} counts in samples, taken at the signal's {self.fs:g} Hz")
+            unit_s = 1 / self.fs
         values = [v if v is None else v * unit_s for v in self.numbers(column)]
         if any(":" in text for text in texts):
             values = [cells.clock(text) for text in texts]
@@ -97,11 +104,23 @@ class _Table:
         raise self.refuse(0, column, "seconds from the first sample, nor a date in the recording")
 
 
+def read_labels(file: File, request: Request) -> Events:
+    return read_label_table(file.name, file.label_lines(), request.start, request.file, request.fs)
+
+
 def read_label_table(
-    name: str, lines: Sequence[str], start: datetime | None, file: str | None
+    name: str,
+    lines: Sequence[str],
+    start: datetime | None,
+    file: str | None,
+    fs: float | None = None,
 ) -> Events:
-    table = _table(name, lines)
-    found = _columns(table.header)
+    table = replace(_table(name, lines), fs=fs)
+    found = find_columns(table.header)
+    # Of "Type" and "Event", say, one gives the kind and the other only its family.
+    named = candidates(table.header)["kind"]
+    if len(named) > 1:
+        found["kind"] = max(named, key=lambda n: sum(map(is_kind, set(table.text(n)))))
     if "file" in found:
         table = _rows_of(table, found["file"], file)
     onsets = table.seconds(found["onset"], start)
@@ -116,9 +135,11 @@ def read_label_table(
 
     if (flags := _minute_flags(table, found, onsets)) is not None:
         return Events(onsets, _MINUTE_S, np.where(flags, "apnea_minute", "normal_minute").tolist())
-    kinds: list[str] | str = _implied_kind(name, table.header[found["onset"]])
+    kinds: list[str] | str = implied_kind(name, table.header[found["onset"]])
     if "kind" in found:
         kinds = kinds_for([_unguarded(text) for text in table.text(found["kind"])])
+        for family in set(named) - {found["kind"]}:
+            report_unknown(name, unknown_in_family(kinds, table.text(family)))
     measures = {}
     for column, label in enumerate(map(str.casefold, table.header)):
         if column not in found.values() and label not in ("", "self", "onset", "duration", "kind"):
@@ -136,6 +157,8 @@ def after_start(
     if not len(seconds) or all(text.count(":") == 1 and " " not in text for text in clocks):
         return seconds
     dated = seconds.max() > limits.LONGEST_S
+    if not dated and clocks[0].startswith("1970-01"):  # MNE's date for a recording that has none.
+        return seconds
     steps = np.diff(seconds, prepend=seconds[0])
     if not dated:
         seconds += cells.DAY_S * np.cumsum(steps < -cells.DAY_S / 2)
@@ -148,6 +171,8 @@ def after_start(
         )
     first = cells.start_at(clocks[0]) or UNKNOWN_DAY
     offset = seconds_after(start, first)
+    if dated and not -cells.DAY_S < offset < limits.LONGEST_S:
+        offset = offset_s(name, first, start)
     if not dated or start.date() == UNKNOWN_DAY.date():
         offset = (offset + 3600) % cells.DAY_S - 3600  # An event may begin before the recording.
         if elapsed_will_do and seconds[0] < cells.DAY_S / 2:
@@ -156,23 +181,9 @@ def after_start(
     return shifted
 
 
-def _columns(header: Sequence[str]) -> dict[str, int]:
-    """Which column is which, by their usual names: `onset_s`, `Start Time` and `Event type` fit."""
-    names = []
-    for label in header:
-        bare = words(without_unit(label)[0])
-        bare = [word for word in bare if not seconds_in(word)] or bare
-        names.append("".join([word for word in bare if word not in _FILLERS] or bare[-1:]))
-    found = {}
-    for part, usual in _NAMES.items():
-        if (name := next((name for name in usual.split() if name in names), None)) is not None:
-            found[part] = names.index(name)
-    return found
-
-
 def _table(name: str, lines: Sequence[str]) -> _Table:
     delimiter, header, first = _header(name, lines)
-    names_first = "file" in _columns(header[:1])  # A name may begin as a comment does.
+    names_first = "file" in find_columns(header[:1])  # A name may begin as a comment does.
     body = ["" if cells.is_comment(line) and not names_first else line for line in lines[first:]]
     if delimiter == " ":
         body = [" ".join(line.split()) for line in body]
@@ -194,7 +205,10 @@ def _table(name: str, lines: Sequence[str]) -> _Table:
         raise InputError(f"{name} line {first + reader.line_num}: {cause}; correct it") from None
     if rows and all(map(is_unit, rows[0])):
         pairs = zip_longest(header, rows[0], fillvalue="")
-        header = [f"{label} {unit}" if seconds_in(unit) else label for label, unit in pairs]
+        header = [
+            f"{label} {unit}" if seconds_in(unit) or counts_samples(unit) else label
+            for label, unit in pairs
+        ]
         rows, numbers = rows[1:], numbers[1:]
     mark = cells.decimal_mark(cell for row in rows[:1000] for cell in row)
     return _Table(name, header, rows, numbers, mark or "", delimiter)
@@ -208,7 +222,7 @@ def _header(name: str, lines: Sequence[str]) -> tuple[str, list[str], int]:
             row = cells.split(line[:_LONGEST_HEADER].lstrip("# "), delimiter)
             if any(cells.number(cell) is not None for cell in row if not cells.is_missing(cell)):
                 continue
-            found = _columns(row)
+            found = find_columns(row)
             if delimiter == " " and len(found) < len(row):
                 continue
             if "onset" in found and (best is None or len(found) > best[0]):
@@ -220,18 +234,10 @@ def _header(name: str, lines: Sequence[str]) -> tuple[str, list[str], int]:
         cells.number(line.strip()) is not None and "," not in line for line in filled
     ):
         return "\t", ["onset"], 0
-    rows = [cells.split(line, "\t") for line in filled]
-    if rows and all(len(row) == 3 and _is_span(*row[:2]) for row in rows):  # As Audacity saves.
-        return "\t", ["start", "end", "label"], 0
     raise InputError(
         f"{name} has no column of onsets (it begins {(filled or [''])[0][:60]!r}); "
         "give it a header such as onset,duration,kind"
     )
-
-
-def _is_span(first: str, second: str) -> bool:
-    begin, end = cells.number(first), cells.number(second)
-    return begin is not None and end is not None and begin <= end
 
 
 def _unguarded(text: str) -> str:
@@ -285,7 +291,7 @@ def _minute_flags(table: _Table, found: dict[str, int], onsets: Floats) -> list[
     return [_FLAGS[text] for text in texts]
 
 
-def _implied_kind(name: str, onset_label: str) -> str:
+def implied_kind(name: str, onset_label: str) -> str:
     """From a column such as `peak_s`, or a file such as `night.apneas.csv`; else empty."""
     for word in (*words(onset_label), *words(PureWindowsPath(name).stem)[-1:]):
         if (kind := kind_for(word.removesuffix("s"))) in ("peak", "breath", "apnea", "hypopnea"):

@@ -11,8 +11,10 @@ from datetime import datetime
 
 from eupnea.errors import InputError
 from eupnea.events import Events
+from eupnea.formats.file import File
+from eupnea.formats.labels.request import Request
 from eupnea.formats.labels.table import after_start
-from eupnea.formats.vocabulary import kinds_for
+from eupnea.formats.vocabulary import kinds_for, report_unknown, unknown_in_family
 
 _TIME = re.compile(r"\s*\d\d?:\d\d:\d\d\s")
 _NUMBER = r"\d{1,6}(?:\.\d+)?"
@@ -20,6 +22,16 @@ _ROW = re.compile(
     rf"(?P<time>\S+) (?P<type>[^\d ]+(?: EVENT)?)(?: [A-Za-z/]+){{0,3}} (?P<duration>{_NUMBER})"
     rf"(?: {_NUMBER} (?P<drop>{_NUMBER}))?(?: .*)?"
 )
+
+
+def recognises(file: File) -> bool:
+    return is_event_list(file.opening)
+
+
+def read_labels(file: File, request: Request) -> Events:
+    events = read_event_list(file.name, file.label_lines(), request.start)
+    report_unknown(file.name, unknown_in_family(list(events.kind), ["respiratory"] * len(events)))
+    return events
 
 
 def is_event_list(lines: Sequence[str]) -> bool:

@@ -6,14 +6,16 @@ import re
 import unicodedata
 from collections.abc import Iterable
 from datetime import UTC, datetime, timedelta
+from functools import lru_cache
 
 from eupnea.formats.source import UNKNOWN_DAY
+from eupnea.formats.table import dates
 
 DAY_S = 86400
 DELIMITERS = ("\t", ";", "|", ",", " ")  # The space stands for any run of white space.
 
 _COMMENT = re.compile(r"\s*(#(?!N/A|[A-Z/0]+[!?])|%|//)")  # But not a spreadsheet's #DIV/0!.
-_MISSING = {"", "nan", "na", "n/a", "#n/a", "<na>", "null", "none", "-", "--", "?", "."}
+_MISSING = {"", "nan", "na", "n/a", "#n/a", "<na>", "null", "none", "-", "--", "---", "?", "."}
 _SPACING = str.maketrans({"\u2212": "-", **dict.fromkeys(" '\u2019", "'")})
 _GROUPED = {
     mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(?:[{group}']\d{{3}})+(?:[{mark}]\d*)?")
@@ -21,9 +23,10 @@ _GROUPED = {
 }
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _CLOCK = re.compile(
-    r"(?:(?P<date>\d{1,4}[-/. ]\w{1,9}[-/. ]\d{1,4})[,T_ ]+)?"
+    rf"(?:(?P<date>{dates.PATTERN})[,T_ ]+)?"
     r"(?:(?P<h>\d{1,3}):)?(?P<m>\d\d?):(?P<s>\d\d?)(?:[.,:](?P<part>\d+))?"
     r"\s*(?:(?P<half>[AaPp])\.?[Mm]\.?|Z|UTC)?"
+    rf"(?:[, ]+(?P<after>{dates.PATTERN}))?"
 )
 _EPOCH = datetime(1970, 1, 1)
 
@@ -93,30 +96,48 @@ def could_be_thousands(cell: str) -> bool:
 
 
 def clock(cell: str) -> float | None:
-    """Seconds since 1970 for an ISO date and time; else since midnight. None for other text.
+    """Seconds since 1970 for a date and time; else since midnight. None for other text.
 
-    The date in 01/02/2024 23:00:00 is left out, since nothing tells its day from its month.
+    The date in 01/02/2024 23:00:00 is left out, since nothing tells its day from its month. So is
+    that in 25/02/2024 23:00:00, since all the times in a column must count from the same moment.
     """
     if dated := _dated(cell):
         return (dated - (_EPOCH.replace(tzinfo=UTC) if dated.tzinfo else _EPOCH)).total_seconds()
+    whole, part = cell, 0.0
+    if cell[-4:-3] in (".", ",") and cell[-3:].isdecimal() and cell[-7:-6] == ":":
+        whole, part = cell[:-4], int(cell[-3:]) / 1000  # Many rows share a second, and its parsing.
+    if not (parsed := _parsed(whole)):
+        return None
+    date, seconds, _ = parsed
+    day = dates.day_in(date) if dates.has_one_order(date) else None
+    return seconds + part + ((day - _EPOCH).total_seconds() if day else 0)
+
+
+@lru_cache(maxsize=16)
+def _parsed(cell: str) -> tuple[str, float, bool] | None:
+    """The date as it is written, the seconds, and whether they are surely a time of day."""
     if not (match := _CLOCK.fullmatch(cell.strip("[]' "))):
         return None
+    date = match["date"] or match["after"] or ""
     first, second, third = int(match["h"] or 0), int(match["m"]), int(match["s"])
-    if match["h"] is None and (match["date"] or match["half"]):  # Hours and minutes.
+    if match["h"] is None and (date or match["half"]):  # Hours and minutes.
         first, second, third = second, third, 0
     if match["half"]:
         first = first % 12 + 12 * (match["half"] in "Pp")
-    return first * 3600 + second * 60 + third + float(f"0.{match['part'] or 0}")
+    seconds = first * 3600 + second * 60 + third + float(f"0.{match['part'] or 0}")
+    return date, seconds, bool(date or match["half"])
 
 
 def start_at(cell: str) -> datetime | None:
-    """The clock time in a cell; None if it looks like time elapsed."""
+    """The clock time in a cell, on UNKNOWN_DAY if its date is in doubt; None for time elapsed."""
     if dated := _dated(cell):
         return dated
-    seconds = clock(cell)
-    if seconds is None or not 1 <= seconds < DAY_S or (cell.count(":") < 2 and " " not in cell):
+    if not (parsed := _parsed(cell)):
         return None
-    return UNKNOWN_DAY + timedelta(seconds=seconds)
+    date, seconds, is_time_of_day = parsed
+    if seconds >= DAY_S or not (is_time_of_day or (seconds >= 1 and cell.count(":") >= 2)):
+        return None
+    return (dates.day_in(date) or UNKNOWN_DAY) + timedelta(seconds=seconds)
 
 
 def unix_unit(value: float) -> float | None:

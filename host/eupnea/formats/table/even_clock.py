@@ -5,11 +5,14 @@ that they repeat, or stamped by a computer as the rows arrived, late and in burs
 """
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
 
+from eupnea.errors import warn
 from eupnea.formats import limits
+from eupnea.formats.pieces import Pieces
 from eupnea.recording import Floats
 
 Ints = NDArray[np.int64]
@@ -37,6 +40,27 @@ class Clock:
         """Samples in the gaps."""
         return round(float((self.places[self.gaps] - self.places[self.gaps - 1] - 1).sum()))
 
+    def pieces(self, name: str, values: Floats) -> Pieces:
+        """The values on this clock, cut at its long gaps, which so take no memory."""
+        lengths = self.places[self.gaps] - self.places[self.gaps - 1]
+        is_long = lengths > limits.LONG_GAP_S * self.fs
+        limits.check_gaps(name, self.length - len(values) - float(lengths[is_long].sum()))
+        firsts, parts = [], []
+        for row, stop in pairwise([0, *self.gaps[is_long].tolist(), len(values)]):
+            first = round(float(self.places[row]))
+            inner = self.gaps[slice(*np.searchsorted(self.gaps, [row + 1, stop]))] - row
+            places = self.places[row:stop] - first if first else self.places[row:stop]
+            firsts.append(first)
+            parts.append(Clock(self.fs, places, inner).place(values[row:stop]))
+        return Pieces(firsts, parts, self.fs)
+
+    def report(self, name: str) -> None:
+        if len(self.gaps):
+            warn(
+                f"{name} lacks rows in {len(self.gaps)} place(s), for "
+                f"{self.lost / self.fs:.6g} s in all; kept as gaps"
+            )
+
     def place(self, values: Floats) -> Floats:
         if self.places.dtype.kind == "f":
             even = np.interp(np.arange(self.length), self.places, values)
@@ -56,7 +80,6 @@ def fit_clock(name: str, times: Floats) -> Clock:
     limits.check_rate(name, 1 / usual_step(times))
     clock = _exact(times) or _loose(times)
     limits.check_rate(name, clock.fs)
-    limits.check_gaps(name, clock.length - len(times))
     return clock
 
 

@@ -1,13 +1,12 @@
 """Finds the names, the units and the rate in the lines above a table's samples."""
 
-import json
 import math
 import re
 from dataclasses import dataclass, field
 
 from eupnea.errors import InputError
 from eupnea.formats import limits
-from eupnea.formats.roles import OTHER, is_time, is_unit, role_of
+from eupnea.formats.roles import OTHER, is_time, is_unit, role_of, seconds_in
 from eupnea.formats.table import cells
 
 _SPACED_LABEL = re.compile(r"[(\[]\S*|\S+(?: [(\[][^\s)\]]*[)\]])?")  # "Time [s]" is one.
@@ -32,6 +31,10 @@ class Header:
     units: list[str] = field(default_factory=list)
     sensors: list[str] = field(default_factory=list)
     lines: int = 0  # Up to the last line of labels or units.
+    # The rest is for a vendor's reader, which knows what the general one must guess.
+    fs: float | None = None
+    time: int | None = None  # The column of times, from 0. With `fs` and none, no other is taken.
+    delimiter: str = ""
 
 
 def read_header(name: str, above: list[str], delimiter: str, used: int, count: int) -> Header:
@@ -39,8 +42,6 @@ def read_header(name: str, above: list[str], delimiter: str, used: int, count: i
 
     The rows below have `count` cells, of which the first `used` are not always empty.
     """
-    if described := _open_signals(above):
-        return described
     header, best, misfit = Header(), -1, None
     for number, line in enumerate(above, 1):
         row = _cells(line, delimiter)
@@ -76,6 +77,14 @@ def stated_rate(above: list[str]) -> float | None:
     return None
 
 
+def interval_s(text: str) -> float | None:
+    """The seconds in a text such as `40 ms`, `0,5 msec` or `30 s`."""
+    match = re.fullmatch(r"([\d.,]+(?:[eE][-+]?\d+)?) ?(\w+)", text.strip())
+    value = match and cells.number(match[1], "," if "," in match[1] else ".")
+    unit_s = match and seconds_in(match[2])
+    return value * unit_s if value and unit_s and 1e-12 < value < 1e12 else None
+
+
 def _could_be_names(line: str, filled: list[str], used: int) -> bool:
     if any(cells.number(cell) is not None for cell in filled):
         return False
@@ -88,19 +97,3 @@ def _cells(line: str, delimiter: str) -> list[str]:
     if delimiter == " " and '"' not in line:
         return _SPACED_LABEL.findall(line)
     return [" ".join(cell.strip("'").split()) for cell in cells.split(line, delimiter)]
-
-
-def _open_signals(above: list[str]) -> Header | None:
-    """PLUX's OpenSignals describes its columns in a line of JSON."""
-    if not above or "OpenSignals" not in above[0]:
-        return None
-    header = Header(lines=len(above))
-    try:
-        devices = json.loads(above[1].lstrip("# ")).values()
-        for device in sorted(devices, key=lambda device: device.get("position", 0)):
-            sensor_of = dict(zip(device["label"], device["sensor"], strict=False))
-            header.labels += [str(label) for label in device["column"]]
-            header.sensors += [str(sensor_of.get(label, "marker")) for label in device["column"]]
-    except (ValueError, LookupError, TypeError, AttributeError, RecursionError):
-        return None
-    return header

@@ -9,7 +9,7 @@ from eupnea.errors import InputError
 from eupnea.formats import limits
 from eupnea.formats.roles import role_of, without_unit
 from eupnea.formats.table import cells
-from eupnea.formats.table.header import read_header, stated_rate
+from eupnea.formats.table.header import Header, read_header, stated_rate
 
 _SAMPLE_LINES = 60
 _MARK_LINES = 300
@@ -34,13 +34,18 @@ class Layout:
     double_spaced: bool
 
 
-def find_layout(name: str, lines: list[str]) -> Layout:
+def find_layout(name: str, lines: list[str], given: Header | None = None) -> Layout:
+    """`given` is the header, where a vendor's reader has read it."""
+    if given:
+        lines = [""] * given.lines + lines[given.lines :]
     filled = [line for line in lines if line.strip() and not cells.is_comment(line)]
     sample = filled[len(filled) // 3 :: max(1, len(filled) // _SAMPLE_LINES)]
     for line, separator in product(sample, cells.DELIMITERS):
         if len(line) > limits.MOST_CHANNELS:
             limits.check_channels(name, cells.width(cells.split(line, separator)))
-    delimiter = _delimiter(sample, filled)
+    delimiter = (given and given.delimiter) or _delimiter(sample, filled)
+    if given and len(given.labels) == 1 and sample and not sample[0].endswith(delimiter):
+        delimiter = "\t"  # Commas in one column are decimal.
     rows = [cells.split(line, delimiter) for line in sample]
     rows = [row for row in rows if any(_holds(cell) in ("number", "clock") for cell in row)]
     if not rows:
@@ -53,20 +58,18 @@ def find_layout(name: str, lines: list[str]) -> Layout:
     rows = [row for row in rows if len(row) == count]
     holds = [_usual(column) for column in zip(*rows, strict=True)]
     used = max(map(cells.width, rows))
-    first = _first_row(lines, delimiter, holds)
-    header = read_header(name, lines[:first], delimiter, used, count)
-    if header.labels:  # Under a header, a damaged first row is still a row.
-        below = range(header.lines, first)
-        first = next((n for n in below if _is_damaged_row(lines[n], delimiter, used)), first)
-        if count == 1 and len(below) > 1 and not "".join(lines[header.lines : first]).strip():
-            first = header.lines  # Empty cells.
+    if given:
+        header = given
+        first = next(n for n, line in enumerate(lines) if line.strip())
+    else:
+        header, first = _find_header(name, lines, delimiter, holds, used)
 
     spread = range(first, len(lines), max(1, len(lines) // _MARK_LINES))
     body = {
         n + 1: cells.split(lines[n], delimiter) for n in spread if not cells.is_comment(lines[n])
     }
     columns = []
-    for n in range(max(used, cells.width(header.labels))):
+    for n in range(max(used, len(header.labels) if given else cells.width(header.labels))):
         label, unit, sensor, kind = (
             each[n] if n < len(each) else ""
             for each in (header.labels, header.units, header.sensors, holds)
@@ -75,7 +78,21 @@ def find_layout(name: str, lines: list[str]) -> Layout:
         columns.append(Column(label, unit, sensor, kind or "number", *_mark(body, n, delimiter)))
     spacing = [bool(line.strip()) for line in lines[first : first + 40]]
     double_spaced = len(spacing) > 3 and all(spacing[:3:2]) and not any(spacing[1::2])
-    return Layout(delimiter, first, columns, stated_rate(lines[:first]), double_spaced)
+    return Layout(delimiter, first, columns, header.fs or stated_rate(lines[:first]), double_spaced)
+
+
+def _find_header(
+    name: str, lines: list[str], delimiter: str, holds: list[str], used: int
+) -> tuple[Header, int]:
+    """The header, and the number of lines above the samples."""
+    first = _first_row(lines, delimiter, holds)
+    header = read_header(name, lines[:first], delimiter, used, len(holds))
+    if header.labels:  # Under a header, a damaged first row is still a row.
+        below = range(header.lines, first)
+        first = next((n for n in below if _is_damaged_row(lines[n], delimiter, used)), first)
+        if len(holds) == 1 and len(below) > 1 and not "".join(lines[header.lines : first]).strip():
+            first = header.lines  # Empty cells.
+    return header, first
 
 
 def _is_damaged_row(line: str, delimiter: str, used: int) -> bool:

@@ -13,7 +13,6 @@ from eupnea.formats.table.layout import Layout
 from eupnea.recording import Floats
 
 _MOST_SPOILED = 0.1  # Of the rows. With more, the table is not what it seemed.
-_LARGEST = 1e30  # Loggers write 9.9e37 for "overload", and squares must not overflow.
 
 
 @dataclass
@@ -45,7 +44,7 @@ class Rows:
             part = self._at_once(text)
             if part is None:
                 part = self._one_by_one(text.split("\n")[:-1], first_line)[0]
-            part[~(np.abs(part) < _LARGEST)] = np.nan
+            part[~(np.abs(part) < limits.LARGEST_VALUE)] = np.nan
             parts.append(part)
             count += len(part)
             limits.check_samples(self.name, count)
@@ -187,9 +186,9 @@ class Rows:
             else cells.number(row[n], columns[n].mark)
             for n in self.wanted
         ]
-        if None in values and all(cells.number(cell) is None for cell in row if cell):
-            is_text = len(columns) > 1 or not any(c.isdigit() for c in line)
-            if is_text and not (self.timed and values[0] is not None):
+        if (None in values or short) and all(cells.number(cell) is None for cell in row if cell):
+            is_text = any(row) and (len(columns) > 1 or not any(c.isdigit() for c in line))
+            if is_text and not (self.timed and values[0] is not None and values[0] == values[0]):
                 self._skipped.add(number, line)
                 return None
         shifted = cells.width(row) > len(columns) or (short and self.layout.delimiter == " ")

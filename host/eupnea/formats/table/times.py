@@ -3,22 +3,22 @@
 import re
 from dataclasses import dataclass
 from datetime import datetime
-from pathlib import Path
 
 import numpy as np
 
+from eupnea.channels import READINGS, WAVES
 from eupnea.errors import InputError, warn
+from eupnea.formats import limits
+from eupnea.formats.file import Text
 from eupnea.formats.roles import is_counter, is_time, role_of, seconds_in, words
-from eupnea.formats.source import settle_rate
-from eupnea.formats.table import cells
+from eupnea.formats.source import UNKNOWN_DAY, settle_rate
+from eupnea.formats.table import cells, counters, dates
 from eupnea.formats.table.even_clock import Clock, Ints, fit_clock, usual_step
 from eupnea.formats.table.layout import Column, Layout
 from eupnea.formats.table.rows import Rows
-from eupnea.formats.text_file import chunks
 from eupnea.recording import Floats
 
 _HEAD_ROWS = 5000
-_SLOWEST_STEP_S = 2  # No breathing is sampled more slowly, so a longer bare step is not seconds.
 _TICK_PERIODS = (1 << 30, 1 << 32)  # Where MicroPython's and Arduino's counters wrap.
 _HOUR_S = 3600
 _MOST_STRAYS = 0.05  # Of the rows.
@@ -40,7 +40,8 @@ def climbing_columns(name: str, layout: Layout, head: str) -> dict[int, bool]:
         named = is_time(column.label) or role_of(column.label)[0]
         if column.holds == "number" and (counts or not named):
             (values,) = Rows(name, layout, [n], timed=True).read([text])
-            steps = np.diff(values[np.isfinite(values)])
+            values = values[np.isfinite(values)]
+            steps = np.diff(counters.unwrapped(values) if counts else values)
             if _climbs_evenly(steps):
                 found[n] = bool(counts or np.median(steps) == 1)
     return found
@@ -76,27 +77,41 @@ def start_of(layout: Layout, time: TimeColumn, head: str) -> tuple[datetime | No
     row = cells.split([*head.split("\n"), ""][layout.first_line], layout.delimiter)
     cell = row[time.index] if time.index < len(row) else ""
     if column.holds == "clock":
-        return cells.start_at(cell), None
+        return _with_date(cells.start_at(cell), row), None
     value = cells.number(cell, column.mark)
     if value is None or not np.isfinite(value):
         return None, None
     stated, epoch = seconds_in(column.label, column.unit), cells.unix_unit(value)
-    if epoch and stated in (None, epoch):
+    if epoch and stated is None:
         return cells.unix_time(value * epoch), None
+    if stated and cells.unix_unit(value * stated) == 1:
+        return cells.unix_time(value * stated), None
     return None, None if stated is None else value * stated
 
 
+def _with_date(start: datetime | None, row: list[str]) -> datetime | None:
+    """A time of day takes its date from another cell of its row, if one holds a plain date."""
+    if start and start.date() == UNKNOWN_DAY.date():
+        day = next(filter(None, map(dates.day_in, row)), UNKNOWN_DAY)
+        return datetime.combine(day, start.time())
+    return start
+
+
 def clock_of(
-    path: Path, rows: Rows, time: TimeColumn, times: Floats, kept: slice, fs: float | None
+    text: Text, rows: Rows, time: TimeColumn, times: Floats, kept: slice, fs: float | None
 ) -> Clock:
     """The clock of the `kept` rows. Those with no time lie evenly between their neighbours."""
-    name, column = str(path), rows.layout.columns[time.index]
+    name, column = rows.name, rows.layout.columns[time.index]
     known = np.flatnonzero(np.isfinite(times))
+    if fs and time.counts_rows and len(known):
+        if len(known) == kept.stop and (clock := counters.clock_by_count(name, times[known], fs)):
+            return clock
+        times[known] = counters.unwrapped(times[known])
     if 0 < len(strays := _strays(times[known])) <= max(2, _MOST_STRAYS * len(known)):
-        line, text = rows.line_of(chunks(path), int(known[strays[0]]))
+        line, said = rows.line_of(text(), int(known[strays[0]]))
         warn(
             f"{name} has {len(strays)} time(s) out of order, first at line {line} "
-            f"({text.strip()[:60]!r}); those rows are placed between their neighbours"
+            f"({said.strip()[:60]!r}); those rows are placed between their neighbours"
         )
         known = np.delete(known, strays)
     if len(known) < 2:
@@ -104,9 +119,9 @@ def clock_of(
     first = float(times[known[0]])
     elapsed = _unwrapped(name, times[known] - first, column, first)
     if len(back := np.flatnonzero(elapsed[1:] < elapsed[:-1])):
-        line, text = rows.line_of(chunks(path), int(known[back[0] + 1]))
+        line, said = rows.line_of(text(), int(known[back[0] + 1]))
         raise InputError(
-            f"{name} goes back in time at line {line} ({text.strip()[:60]!r}); "
+            f"{name} goes back in time at line {line} ({said.strip()[:60]!r}); "
             "split or sort it, or take its rows as evenly spaced with --fs HZ"
         )
     if not elapsed[-1] > 0:
@@ -118,14 +133,21 @@ def clock_of(
     if fs and time.counts_rows:
         elapsed /= fs * (np.median(np.diff(elapsed)) or usual_step(elapsed))
     elif column.holds == "clock":
-        text = rows.line_of(chunks(path), int(known[0]))[1]
-        cell = cells.split(text, rows.layout.delimiter)[time.index].strip()
+        said = rows.line_of(text(), int(known[0]))[1]
+        cell = cells.split(said, rows.layout.delimiter)[time.index].strip()
         elapsed *= _clock_unit_s(name, cell, elapsed, fs)
     else:
-        elapsed *= _unit_s(name, column, first, elapsed, fs)
+        elapsed *= _unit_s(name, column, first, elapsed, fs, _slowest_step_s(rows.layout))
     clock = fit_clock(name, elapsed)
     settle_rate(name, clock.fs, fs)
     return clock
+
+
+def _slowest_step_s(layout: Layout) -> float:
+    """A step this long or longer, with no unit, is not in seconds."""
+    roles = {role_of(column.label)[0] for column in layout.columns}
+    only_readings = roles.isdisjoint(WAVES) and not roles.isdisjoint(READINGS)
+    return 1 / (limits.SLOWEST_READING_HZ if only_readings else limits.SLOWEST_HZ)
 
 
 def _strays(times: Floats) -> Ints:
@@ -164,20 +186,22 @@ def _clock_unit_s(name: str, cell: str, elapsed: Floats, fs: float | None) -> fl
     return 60.0 if fs < rate / 8 else 1.0
 
 
-def _unit_s(name: str, column: Column, first: float, elapsed: Floats, fs: float | None) -> float:
+def _unit_s(
+    name: str, column: Column, first: float, elapsed: Floats, fs: float | None, slowest_s: float
+) -> float:
     if stated := seconds_in(column.label, column.unit):
         return stated
     step = usual_step(elapsed)
-    if (epoch := cells.unix_unit(first)) and step * epoch < _SLOWEST_STEP_S:
+    if (epoch := cells.unix_unit(first)) and step * epoch < slowest_s:
         return epoch
-    if cells.could_be_serial_day(first) and step < _SLOWEST_STEP_S / cells.DAY_S:
+    if cells.could_be_serial_day(first) and step < slowest_s / cells.DAY_S:
         return cells.DAY_S
     if step < 0.99 and (is_time(column.label) or not fs):
         return 1.0
     units = {"seconds": 1.0, "milliseconds": 1e-3, "microseconds": 1e-6, "nanoseconds": 1e-9}
     if fs:
         return next((u for u in units.values() if abs(step * u * fs - 1) < 0.1), 1 / (fs * step))
-    word, unit = next((p for p in units.items() if step * p[1] < _SLOWEST_STEP_S), ("seconds", 1.0))
+    word, unit = next((p for p in units.items() if step * p[1] < slowest_s), ("seconds", 1.0))
     warn(
         f"{name} gives no unit for its times, which are taken as {word}: "
         f"{1 / (step * unit):.4g} Hz; if that is wrong, set the rate with --fs HZ"

@@ -202,14 +202,13 @@ def test_thousands_separators_are_read_when_plain_and_refused_when_not(load):
         (HEADER + BODY.replace("\n", " mV\n"), r"line 2: '0.00,0.0000,2.8013 mV'"),
         (CLEAN + BODY, r"back in time at line 502 .*--fs HZ"),
         (CLEAN + "99999999,1,1\n", "spans 1157 days"),
-        ("t_s,chest\n0,1\n0.001,2\n0.002,1\n0.003,2\n900000,1\n", "gaps of"),
         ("t_s,chest\n0,1\n1e-9,2\n2e-9,1\n", r"rate of 1e\+09 Hz"),
         ("1," * (limits.LONGEST_LINE // 2 + 1), "line of over"),
         (("1," * 2000 + "\n") * 3, "2000 channels"),
         (b"PK\x03\x04" + bytes(100), "save it as CSV"),
         (bytes(range(256)) * 4, "not EDF, audio, a table or a log"),
     ],
-    ids=range(12),
+    ids=range(11),
 )
 def test_an_unusable_table_is_refused_with_its_cause(load, text, cause):
     with pytest.raises(InputError, match=cause):
