@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from eupnea.events import APNEAS, RESPIRATORY_EVENTS, Events
 
@@ -14,27 +15,37 @@ SHORTEST_VALID_S = 300.0  # In less, a single event would move an index by over 
 class NightSummary:
     """Indices are events an hour of valid signal, or None when there is too little of it.
 
-    Without sleep staging or oximetry, `rei` is a respiratory event index and not an AHI.
+    Without sleep staging, `rei` is a respiratory event index and not an AHI. Without an oximeter
+    it is known only to lie from `sure_rei` to `rei`, and belts alone cannot rule apnea out.
     """
 
     seconds: float
     valid_seconds: float
     counts: Mapping[str, int]  # Every kind in RESPIRATORY_EVENTS, in that order.
-    rei: float | None  # Apneas and hypopnea candidates.
+    rei: float | None  # Every apnea and hypopnea, sure or possible.
     apnea_index: float | None
+    sure_rei: float | None = None
 
 
 def summarize(events: Events, seconds: float) -> NightSummary:
     """Count what `score` found in a recording of that many seconds. Other kinds are ignored."""
     valid_seconds = max(seconds - _covered_seconds(events.of_kind("bad_signal"), seconds), 0.0)
     counts = {kind: int(np.count_nonzero(events.kind == kind)) for kind in RESPIRATORY_EVENTS}
+    scored = events.of_kind(*RESPIRATORY_EVENTS)
+    totals = len(scored), len(events.of_kind(*APNEAS)), np.count_nonzero(is_sure(scored))
+    return NightSummary(
+        seconds, valid_seconds, counts, *(per_hour(n, valid_seconds) for n in totals)
+    )
 
-    def index(kinds: tuple[str, ...]) -> float | None:
-        if valid_seconds < SHORTEST_VALID_S:
-            return None
-        return 3600 * sum(counts[kind] for kind in kinds) / valid_seconds
 
-    return NightSummary(seconds, valid_seconds, counts, index(RESPIRATORY_EVENTS), index(APNEAS))
+def is_sure(events: Events) -> NDArray[np.bool_]:
+    """As `score` marked each. Where nothing says, as in an old log, only an apnea is sure."""
+    sure = events.measures.get("sure", np.full(len(events), np.nan))
+    return np.where(np.isnan(sure), np.isin(events.kind, APNEAS), sure > 0)
+
+
+def per_hour(amount: float, seconds: float) -> float | None:
+    return None if seconds < SHORTEST_VALID_S else float(3600 * amount / seconds)
 
 
 def _covered_seconds(stretches: Events, seconds: float) -> float:

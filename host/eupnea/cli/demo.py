@@ -1,7 +1,8 @@
 """`eupnea demo`."""
 
+from collections import Counter
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -11,7 +12,15 @@ from eupnea.cli.verify import print_verification
 from eupnea.errors import InputError
 
 _SECONDS = 20 * 60
-_SOUND_HZ = 2000
+_SLEEPER: dict[str, Any] = {
+    "lifelike": True,
+    "events_per_hour": 36,
+    "kinds": ("obstructive_apnea", "hypopnea") * 2 + ("central_apnea", "mixed_apnea"),
+    "awake": 0.1,
+    "spo2": True,
+    "sound_hz": 4000,
+    "snoring": 0.3,
+}
 _STEM = "demo"
 
 
@@ -28,10 +37,10 @@ def demo(
     """
     from eupnea import report, verification
     from eupnea.analysis.comparison import compare
-    from eupnea.analysis.night import summarize
     from eupnea.events import RESPIRATORY_EVENTS
     from eupnea.formats.edf.writer import write_edf
     from eupnea.formats.log import read_log
+    from eupnea.report.headline import summary_lines
     from eupnea.simulation import simulate
 
     if output.exists() and not output.is_dir():
@@ -40,20 +49,22 @@ def demo(
     edf, eup, html = (output / f"{_STEM}.{suffix}" for suffix in ("edf", "eup", "html"))
     options.protect_night(eup)
 
-    console.note("simulating 20 minutes of sleep, with two belts and sound")
-    night = simulate(_SECONDS, sound_hz=_SOUND_HZ)
+    console.note(
+        "simulating 20 minutes of a restless snorer, with two belts, sound and an oximeter"
+    )
+    night = simulate(_SECONDS, **_SLEEPER)
     write_edf(edf, night)
     replay_to_log(night, eup, None)
     log = read_log(eup)
     with console.progress("verifying") as advance:
         result = verification.verify(log, advance)
-    report.write_report(eup, html, verification=result)
+    findings = report.write_report(eup, html, verification=result)
 
     print_verification(log, result)
-    scored, truth = log.events("score"), night.annotations.of_kind(*RESPIRATORY_EVENTS)
-    summary, found = summarize(scored, log.seconds), scored.of_kind(*RESPIRATORY_EVENTS)
-    kinds = ", ".join(f"{n} {kind.replace('_', ' ')}" for kind, n in summary.counts.items() if n)
-    print(f"\nThe board scored {kinds}: {summary.rei:.1f} events an hour.")
+    truth, found = (e.of_kind(*RESPIRATORY_EVENTS) for e in (night.annotations, findings.scored))
+    kinds = ", ".join(f"{n} {kind.replace('_', ' ')}" for kind, n in Counter(found.kind).items())
+    print(f"\nThe board scored {kinds}.")
     print(f"It found {compare(found, truth).matched} of the {len(truth)} that were simulated.")
+    print("", *summary_lines(findings), sep="\n")
     print(f"\nOpen {html} to see the night. The log is {eup}.")
     return 0 if result.passed else 1

@@ -27,6 +27,7 @@ def export(
     Example: eupnea export night.eup -o night.edf
     """
     from eupnea.formats import export as exporting
+    from eupnea.formats.cautions import cautions_of
     from eupnea.formats.log import read_log
 
     form = output.suffix.lower()
@@ -49,6 +50,8 @@ def export(
         else:
             exporting.export_wav(night, output)
     console.note(f"wrote {' and '.join(map(str, outputs))}")
+    for caution in cautions_of(night).kind if form != ".wav" else ():
+        console.note(caution)
     if night.has_audio and form != ".wav":
         console.note(
             f"the log also holds raw audio: export it with -o {output.with_suffix('.wav')}"

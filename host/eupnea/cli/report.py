@@ -58,6 +58,9 @@ def report(
         read = {file for file, _ in results}
         unread = [Path(file).name for file in files if file not in read]
         write_trend([row for _, row in results], unread, output)
+    else:
+        for line in results[0][1].lines:
+            console.note(line)
     failed = [
         (file, row) for file, row in results if row.verdict.outcome in ("failed", "unconfirmed")
     ]

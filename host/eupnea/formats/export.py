@@ -9,6 +9,7 @@ import numpy as np
 from eupnea.channels import READINGS
 from eupnea.errors import InputError
 from eupnea.events import Events
+from eupnea.formats.cautions import cautions_of
 from eupnea.formats.edf.writer import write_edf
 from eupnea.formats.event_table import EventTable
 from eupnea.formats.log import Log
@@ -17,11 +18,12 @@ from eupnea.formats.vocabulary import text_for
 from eupnea.recording import LEVEL_UNIT, Floats
 from eupnea_shared.units import TICK_HZ
 
+_SHARED_KINDS = ("breath", "apnea", "bad_signal")
 _BATCH_ROWS = 1 << 16
 
 
 def export_edf(log: Log, path: Path) -> None:
-    events = Events.join([board_events(log, text_for), log.notes])
+    events = Events.join([board_events(log, text_for), cautions_of(log), log.notes])
     write_edf(path, replace(log.recording(in_counts=True), annotations=events))
 
 
@@ -31,7 +33,7 @@ def export_csv(log: Log, samples_path: Path, events_path: Path) -> None:
     columns = {role: signal.values for role, signal in recording.signals.items()}
     if recording.sound:
         columns[f"sound ({LEVEL_UNIT})"] = recording.sound.load().values
-    events = Events.join([board_events(log, str), log.notes, log.gaps])
+    events = Events.join([board_events(log, str), cautions_of(log), log.notes, log.gaps])
     rate = log.clock_rate
     events = Events(events.onset * rate, events.duration * rate, events.kind, **events.measures)
     forms = ["%.1f" if role in READINGS else "%.0f" for role in columns]
@@ -66,7 +68,7 @@ def board_events(log: Log, spell: Callable[[str], str]) -> Events:
         found = log.events(method)
         names = {
             kind: f"{spell(kind)} ({method})"
-            if kind in ("breath", "apnea") and method != "score"
+            if kind in _SHARED_KINDS and method != "score"
             else spell(kind)
             for kind in set(found.kind)
         }

@@ -11,7 +11,10 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from eupnea import formats
+from eupnea.analysis.oxygen import summarize_oxygen
 from eupnea.errors import InputWarning, warn
+from eupnea.events import Events
+from eupnea.formats.cautions import BARE_OXIMETER, cautions_of
 from eupnea.formats.log import read_log
 from eupnea.formats.reading import format_of
 from eupnea.methods.detection import flipped
@@ -63,10 +66,24 @@ def _study(
 ) -> tuple[Findings, Recording]:
     if format_of(path) != "log":
         recording = flipped(formats.read(path, reading.signals, reading.fs), reading.invert)
-        return recording_findings(recording, reading.invert, brief), recording
+        findings = recording_findings(recording, reading.invert, brief)
+        return _with_oxygen(findings, recording, {}), recording
     if reading.signals or reading.fs or reading.invert:
         warn(f"{path.name} is a log, to which --signal, --fs and --invert do not apply")
     log = read_log(path)
     if verification is None and reading.verify and log.ticks:
         verification = verify(log)
-    return log_findings(log, verification), replace(log.recording(), annotations=log.notes)
+    findings = log_findings(log, verification)
+    recording = replace(log.recording(), annotations=Events.join([cautions_of(log), log.notes]))
+    thousandths = log.description.settings.parameters.get("oximetry", {})
+    return _with_oxygen(findings, recording, thousandths), recording
+
+
+def _with_oxygen(findings: Findings, recording: Recording, thousandths: dict[str, int]) -> Findings:
+    """`thousandths` are the parameters of `oximetry` as a board was given them."""
+    is_bare = BARE_OXIMETER in recording.annotations.kind
+    if "oximetry" not in findings.events:
+        return replace(findings, is_bare_oximeter=is_bare)
+    fall_percent = thousandths.get("fall_percent", 3000) / 1000
+    oxygen = summarize_oxygen(findings.events["oximetry"], recording.signals["spo2"], fall_percent)
+    return replace(findings, oxygen=oxygen, is_bare_oximeter=is_bare)

@@ -9,12 +9,15 @@ import numpy as np
 
 from eupnea.analysis.comparison import Comparison
 from eupnea.analysis.night import NightSummary, summarize
+from eupnea.analysis.oxygen import OxygenSummary
+from eupnea.analysis.snoring import SnoringSummary, summarize_snoring
 from eupnea.events import RESPIRATORY_EVENTS, Events, join_touching
 from eupnea.formats.source import UNKNOWN_DAY
 from eupnea.recording import Floats
 
 RATE_METHODS = ("breathfinder", "inflection", "peaks", "cmw")  # The first with breaths is used.
 _LONGEST_CYCLE_S = 20  # From one breath to the next; a longer wait is a pause, not a slow rate.
+_OXIMETER_SHARE = 0.8  # Of the valid time. With fewer readings, too many events lack their check.
 
 
 @dataclass(frozen=True)
@@ -40,11 +43,13 @@ class Findings:
     settings: Mapping[str, str] = field(default_factory=dict)
     parameters: Mapping[str, str] = field(default_factory=dict)
     notices: tuple[str, ...] = ()
+    oxygen: OxygenSummary | None = None
+    is_bare_oximeter: bool = False
 
     @property
     def is_dated(self) -> bool:
         """Some files give only the time of day, and some not even that."""
-        return self.start is not None and self.start.date() != UNKNOWN_DAY
+        return self.start is not None and self.start.date() != UNKNOWN_DAY.date()
 
     @property
     def scored(self) -> Events:
@@ -66,6 +71,19 @@ class Findings:
     def summary(self) -> NightSummary | None:
         """None unless `score` ran, since nothing else tells valid time from bad signal."""
         return self._summarize(self.events["score"]) if "score" in self.events else None
+
+    @property
+    def has_oximeter(self) -> bool:
+        """Whether one read for most of the night, so that the index is a number and not a range."""
+        summary = self.summary
+        needed_s = _OXIMETER_SHARE * (summary.valid_seconds if summary else self.seconds)
+        return self.oxygen is not None and self.oxygen.valid_seconds > needed_s
+
+    @property
+    def snoring(self) -> SnoringSummary | None:
+        if "snore" not in self.events:
+            return None
+        return summarize_snoring(self.events["snore"], self.seconds - self.gaps.duration.sum())
 
     @property
     def reference_summary(self) -> NightSummary | None:

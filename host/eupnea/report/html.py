@@ -11,6 +11,7 @@ from typing import Any
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from eupnea import __version__
+from eupnea.formats.cautions import BARE_OXIMETER
 from eupnea.formats.output import replacing
 from eupnea.report.wording import LOOKS
 from eupnea.verification.result import clock_span
@@ -37,6 +38,7 @@ def write(
     page = environment.get_template(f"{template}.html").render(
         **values,
         looks=LOOKS,
+        bare_oximeter=BARE_OXIMETER,
         version=__version__,
         style=_static("page.css"),
         scripts=sources,

@@ -6,12 +6,16 @@ from typing import Any
 import numpy as np
 
 from eupnea.analysis.comparison import Comparison, compare
-from eupnea.events import Events
+from eupnea.analysis.night import is_sure
+from eupnea.analysis.snoring import bouts
+from eupnea.events import RESPIRATORY_EVENTS, Events
+from eupnea.formats.cautions import BARE_OXIMETER
 from eupnea.methods import METHODS
 from eupnea.recording import Recording
 from eupnea.report import html
 from eupnea.report.agreement import charts_of
 from eupnea.report.findings import RATE_METHODS, Findings
+from eupnea.report.headline import index_caution, index_text
 from eupnea.report.packing import pack_channel, pack_events, rounded
 from eupnea.report.wording import ANNOTATIONS, LOOKS, Look, look_of_annotation
 from eupnea_shared import faults
@@ -19,6 +23,7 @@ from eupnea_shared import faults
 _SCRIPTS = ("clock", "samples", "events", "rows", "timeline", "waveforms", "gestures", "night")
 # Inflection reads the sum of the belts, in which obstructed efforts mostly cancel.
 _MARKED_FIRST = ("inflection", *RATE_METHODS)
+_LANE_OF = {"score": "bad_signal", "oximetry": "desaturation", "snore": "snoring"}
 _PLOT_SCRIPTS = ("plotting", "bland_altman")
 
 
@@ -40,7 +45,7 @@ def write_night(findings: Findings, recording: Recording, output: Path) -> None:
     at, rates = findings.rates()
     listed = _listed(findings)
     annotations = recording.annotations.select(
-        ~np.isin(recording.annotations.kind, ("breath", "peak"))
+        ~np.isin(recording.annotations.kind, ("breath", "peak", "snore", BARE_OXIMETER))
     )
     data = {
         "seconds": findings.seconds,
@@ -48,7 +53,8 @@ def write_night(findings: Findings, recording: Recording, output: Path) -> None:
         "channels": [pack_channel(recording, role) for role in recording.roles],
         "rate": {"at": at.tolist(), "per_minute": rounded(rates, 1)},
         "stages": _packed(findings.events["ord"]) if "ord" in findings.events else None,
-        "events": pack_events(listed, _looks_with_causes(listed)),
+        "events": pack_events(listed, _looks_of_scored(listed), _desaturations(listed)),
+        "companions": _companions(findings),
         "annotations": pack_events(annotations, list(map(look_of_annotation, annotations.kind))),
         "lanes": _lanes(findings) + [ANNOTATIONS] * bool(len(annotations)),
         "methods": methods,
@@ -56,6 +62,8 @@ def write_night(findings: Findings, recording: Recording, output: Path) -> None:
     known = rates[np.isfinite(rates)]
     values = {
         "night": findings,
+        "index": index_text(findings),
+        "index_caution": index_caution(findings),
         "usual_rates": np.percentile(known, (5, 95)).tolist() if len(known) > 4 else None,
         "marked": next((name for name in _MARKED_FIRST if name in methods), ""),
         "methods": METHODS,
@@ -79,16 +87,45 @@ def _listed(findings: Findings) -> Events:
     return Events.join([scored.select(np.delete(np.arange(len(scored)), repeats)), findings.gaps])
 
 
-def _looks_with_causes(events: Events) -> list[Look]:
+def _looks_of_scored(events: Events) -> list[Look]:
+    """Named with the cause of bad signal, and as possible where an event is not sure."""
     looks = [LOOKS[kind] for kind in events.kind]
+    for at in np.flatnonzero(np.isin(events.kind, RESPIRATORY_EVENTS) & ~is_sure(events)):
+        looks[at] = looks[at]._replace(name=f"Possible {looks[at].name.lower()}")
     for at, fault in enumerate(events.measures.get("fault", ())):
         if 0 < fault < len(faults.NAMES):
             looks[at] = looks[at]._replace(name=f"Bad signal: {faults.NAMES[int(fault)]}")
     return looks
 
 
+def _desaturations(events: Events) -> list[str]:
+    falls = events.measures.get("desaturation", np.empty(0))
+    return ["" if np.isnan(fall) else _fall_text(fall) for fall in falls.tolist()]
+
+
+def _fall_text(percent: float) -> str:
+    return f"\N{MINUS SIGN}{percent:.0f}%" if percent >= 0.5 else "0%"
+
+
+def _companions(findings: Findings) -> dict[str, Any]:
+    """What has a lane beside the scored events: desaturations, and bouts of snoring."""
+    falls = findings.events.get("oximetry", Events()).of_kind("desaturation")
+    both = Events.join([falls, bouts(findings.events.get("snore", Events()))])
+    depth, lowest, snores = (
+        both.measures.get(name, np.zeros(len(both))).tolist()
+        for name in ("depth", "lowest", "snores")
+    )
+    notes = [
+        f"{snores[at]:.0f}\N{MULTIPLICATION SIGN}"
+        if kind == "snoring"
+        else f"{_fall_text(depth[at])} to {lowest[at]:.0f}%"
+        for at, kind in enumerate(both.kind)
+    ]
+    return pack_events(both, [LOOKS[kind] for kind in both.kind], notes)
+
+
 def _lanes(findings: Findings) -> list[str]:
-    kinds = {*findings.kinds, "gap", *(["bad_signal"] if "score" in findings.events else [])}
+    kinds = {*findings.kinds, "gap", *(_LANE_OF.get(name) for name in findings.events)}
     return [look.lane for kind, look in LOOKS.items() if kind in kinds]
 
 

@@ -8,14 +8,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from eupnea.channels import title
+from eupnea.channels import READINGS, title
 from eupnea.events import Events
 from eupnea.fixed import adc
-from eupnea.recording import Floats, Recording
+from eupnea.recording import Floats, Recording, Signal
+from eupnea.reference.oximetry import readings
 from eupnea.report.wording import Look
 from eupnea_shared.units import MISSING, TICK_HZ
 
-_TRACE_COLOURS = {"thorax": "#14467a", "abdomen": "#0d6b5c", "sound": "#55626f"}
+_TRACE_COLOURS = {"thorax": "#14467a", "abdomen": "#0d6b5c", "sound": "#55626f", "spo2": "#a3244d"}
+_READING_SPAN = 10.0  # Percent, or beats a minute: the least that a plot of a reading spans.
 _BREATH_TICKS = 10 * TICK_HZ  # Long enough to hold a slow breath.
 
 
@@ -28,6 +30,8 @@ def pack_samples(counts: NDArray[np.int16]) -> str:
 
 def pack_channel(recording: Recording, role: str) -> dict[str, Any]:
     """One signal as a board would see it: 16 bits, 25 times a second."""
+    if role == "spo2":  # Without what an oximeter reads when it has no finger.
+        recording = Recording({role: Signal(readings(recording.signals[role]), 1, unit="%")})
     ticks = adc.digitize(recording, (role,))
     counts, scale = ticks.samples[:, adc.COLUMNS[role]], ticks.scales[role]
     return {
@@ -38,7 +42,8 @@ def pack_channel(recording: Recording, role: str) -> dict[str, Any]:
         "fs": TICK_HZ,
         "step": scale.step,
         "offset": scale.offset,
-        "usual_span": _usual_span(counts) * scale.step,
+        "usual_span": _READING_SPAN if role in READINGS else _usual_span(counts) * scale.step,
+        "is_reading": role in READINGS,
         "packed": pack_samples(counts),
     }
 
@@ -49,13 +54,17 @@ def _usual_span(counts: NDArray[np.int16]) -> float:
     return float(np.median(np.ptp(windows, axis=1))) if len(windows) else 0.0
 
 
-def pack_events(events: Events, looks: Sequence[Look]) -> dict[str, Any]:
-    """Columns, with each event's look as an index into a table of those in use."""
+def pack_events(events: Events, looks: Sequence[Look], notes: Sequence[str] = ()) -> dict[str, Any]:
+    """Columns, with each event's look as an index into a table of those in use.
+
+    `notes` are a few words on each event, such as its desaturation.
+    """
     table = {look: number for number, look in enumerate(dict.fromkeys(looks))}
     return {
         "onset": rounded(events.onset, 2),
         "duration": rounded(events.duration, 2),
         "look": [table[look] for look in looks],
+        "notes": list(notes),
         "looks": [look._asdict() for look in table],
     }
 

@@ -9,9 +9,12 @@ from statistics import median
 import numpy as np
 
 from eupnea.analysis.night import NightSummary
+from eupnea.analysis.oxygen import OxygenSummary
+from eupnea.analysis.snoring import SnoringSummary
 from eupnea.events import RESPIRATORY_EVENTS, Events
 from eupnea.report import html
 from eupnea.report.findings import Findings, Verdict
+from eupnea.report.headline import index_caution, index_text, summary_lines
 from eupnea.report.wording import LOOKS
 
 STRIP_STEP_S = 600
@@ -29,17 +32,35 @@ class Row:
     rate: float | None
     verdict: Verdict
     strip: list[int]  # Events in each ten minutes.
+    index: str | None = None  # As it is shown: a number, or a range.
+    caution: str = ""
+    oxygen: OxygenSummary | None = None
+    is_bare_oximeter: bool = False
+    snoring: SnoringSummary | None = None
+    lines: Sequence[str] = ()  # The summary for a terminal.
 
     @classmethod
     def of(cls, findings: Findings) -> "Row":
         strip = _strip(findings.scored.of_kind(*RESPIRATORY_EVENTS), findings.seconds)
         start = findings.start if findings.is_dated else None
         figures = findings.seconds, findings.summary, findings.kinds, findings.rate
-        return cls(findings.name, start, *figures, findings.verdict, strip)
+        headline = index_text(findings), index_caution(findings)
+        others = (
+            findings.oxygen,
+            findings.is_bare_oximeter,
+            findings.snoring,
+            summary_lines(findings),
+        )
+        return cls(findings.name, start, *figures, findings.verdict, strip, *headline, *others)
 
     @property
     def rei(self) -> float | None:
         return self.summary.rei if self.summary else None
+
+    @property
+    def least_rei(self) -> float | None:
+        """The low end of the index as it is shown."""
+        return self.summary.sure_rei if self.summary and self.caution else self.rei
 
     def per_hour(self, kind: str) -> float | None:
         if self.summary is None or self.rei is None or kind not in self.kinds:
@@ -58,6 +79,7 @@ def write_trend(rows: Sequence[Row], unread: Sequence[str], output: Path) -> Non
         rows = sorted(rows, key=lambda row: f"{row.start:%Y%m%d%H%M%S}")
     kinds = [k for k in RESPIRATORY_EVENTS if any(row.per_hour(k) for row in rows)]
     indices = [row.rei for row in rows if row.rei is not None]
+    least = [row.least_rei for row in rows if row.least_rei is not None]
     rates = [row.rate for row in rows if row.rate is not None]
     days = [f"{row.start:%d %b}" if row.start else "" for row in rows]
     data = {
@@ -76,6 +98,9 @@ def write_trend(rows: Sequence[Row], unread: Sequence[str], output: Path) -> Non
         "kinds": kinds,
         "indices": indices,
         "median_rei": median(indices) if indices else None,
+        "least": least,
+        "median_least": median(least) if least else None,
+        "cautions": list(dict.fromkeys(row.caution for row in rows if row.caution)),
         "median_rate": median(rates) if rates else None,
         "valid_seconds": sum(row.summary.valid_seconds for row in rows if row.summary),
         "strip_width": max(len(row.strip) for row in rows),

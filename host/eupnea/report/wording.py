@@ -18,11 +18,14 @@ LOOKS = {
     "central_apnea": Look("Central apnea", "Central", "CA", "#0072b2"),
     "mixed_apnea": Look("Mixed apnea", "Mixed", "MA", "#cc79a7"),
     "apnea": Look("Apnea, type unknown", "Apnea", "A", "#009e73"),
-    "hypopnea": Look("Hypopnea candidate", "Hypopnea", "H", "#e69f00"),
+    "hypopnea": Look("Hypopnea", "Hypopnea", "H", "#e69f00"),
+    "desaturation": Look("Desaturation", "Desaturation", "D", "#56b4e9"),
+    "snoring": Look("Snoring", "Snoring", "Sn", "#8c6d31"),
     "bad_signal": Look("Bad signal", "Bad signal", "Bad", "#7b8794"),
     "gap": Look("Gap", "Gap", "Gap", "#17222e"),
     "breath": Look("Breath", "", "", "#8db6df"),
     "peak": Look("Peak", "", "", "#0b5cad"),
+    "snore": Look("Snore", "", "", "#8c6d31"),
     "stage2": Look("Stage 2", "", "S2", "#a9b6c3"),
     "stage3": Look("Stage 3", "", "S3", "#46566a"),
 }
@@ -35,6 +38,10 @@ _MEASURES = {
     "pause": "Pause (s)",
     "rate": "Rate (a minute)",
     "depth": "Depth (share of the baseline)",
+    "desaturation": "Desaturation (%)",
+    "lowest": "Lowest SpO2 (%)",
+    "loudness": "Loudness (dB)",
+    "pitch": "Pitch (Hz)",
     "drop": "Drop (share of the baseline)",
 }
 
@@ -42,7 +49,7 @@ _MEASURES = {
 def look_of_annotation(text: str) -> Look:
     name = LOOKS[text].name if text in LOOKS else text
     code = LOOKS[text].code if text in LOOKS else ""
-    return Look(name.removesuffix(" candidate"), ANNOTATIONS, code, "#6f5aa8")
+    return Look(name, ANNOTATIONS, code, "#6f5aa8")
 
 
 def measure_title(column: str) -> str:

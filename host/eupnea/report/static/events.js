@@ -3,11 +3,12 @@
 
 const ROWS_AT_ONCE = 200;
 
-/** Rows of {onset, end, name, lane, code, colour} from what `packing.pack_events` wrote. */
+/** Rows of {onset, end, name, lane, code, colour, note} from what `packing.pack_events` wrote. */
 function unpackEvents(packed) {
   return packed.onset.map((onset, i) => ({
     onset,
     end: onset + packed.duration[i],
+    note: packed.notes[i] ?? "",
     ...packed.looks[packed.look[i]],
   }));
 }
@@ -16,7 +17,7 @@ const within = (events, from, to) => events.filter((e) => e.end >= from && e.ons
 
 function describe(event) {
   const length = event.end > event.onset ? `, ${lengthText(event.end - event.onset)}` : "";
-  return `${shortened(event.name, 80)}${length}`;
+  return `${shortened(event.name, 80)}${length}${event.note ? `, ${event.note}` : ""}`;
 }
 
 function groupedBy(events, key) {
@@ -53,10 +54,10 @@ class JumpList {
       const length = event.end > event.onset ? lengthText(event.end - event.onset) : "";
       const row = element(
         "button",
-        { title: event.name, onclick: () => this.onChoice(event) },
+        { title: describe(event), onclick: () => this.onChoice(event) },
         element("span", { className: "muted" }, clockText(event.onset)),
         element("span", { className: "what" }, swatch, event.name),
-        element("span", { className: "muted" }, length),
+        element("span", { className: "muted" }, [length, event.note].filter(Boolean).join(", ")),
       );
       this.target.append(row);
     }

@@ -53,11 +53,12 @@ class NightPage {
   constructor() {
     this.events = unpackEvents(DATA.events);
     this.annotations = unpackEvents(DATA.annotations);
-    this.all = [...this.events, ...this.annotations];
+    this.companions = unpackEvents(DATA.companions);
+    this.all = [...this.events, ...this.companions, ...this.annotations];
     this.scored = this.events.filter((event) => !["Bad signal", "Gap"].includes(event.lane));
     this.timeline = new Timeline(this.all, DATA.stages && unpackEvents(DATA.stages));
     this.view = new View(() => this.draw());
-    this.waveforms = new Waveforms(this.events, this.annotations, this.view);
+    this.waveforms = new Waveforms(this.events, this.companions, this.annotations, this.view);
     this.list = new JumpList(byId("events"), (event) => this.jumpTo(event));
     this.chosen = null;
   }
@@ -67,13 +68,13 @@ class NightPage {
       channel.samples = await unpackSamples(channel.packed);
     });
     this.connectEventList();
-    this.timeline.draw();
     await Promise.all(unpacking);
+    this.timeline.draw();
     this.connectControls();
     this.connectMethods();
     this.showMarks(byId("marks").value);
     const apneas = this.scored.filter((event) => event.lane !== "Hypopnea");
-    const scored = apneas.length ? apneas : this.scored;
+    const scored = [apneas, this.scored, this.companions].find((some) => some.length) ?? [];
     const length = (event) => event.end - event.onset;
     const longest = scored.reduce((a, b) => (length(b) > length(a) ? b : a), scored[0]);
     if (longest) this.choose(longest, isNarrow() ? EVENT_VIEW_S : 300);
@@ -136,7 +137,7 @@ class NightPage {
 
   connectEventList() {
     const filter = byId("filter");
-    filter.append(new Option(`All detected (${this.events.length})`, ""));
+    filter.append(new Option(`Breathing and signal (${this.events.length})`, ""));
     for (const [lane, group] of groupedBy(this.all, (event) => event.lane)) {
       filter.append(new Option(`${lane} (${group.length})`, lane));
     }
@@ -145,6 +146,7 @@ class NightPage {
       this.list.fill(events, "No events.");
       byId("previous").disabled = byId("next").disabled = !events.length;
     };
+    if (!this.events.length && this.companions.length) filter.value = this.companions[0].lane;
     filter.onchange();
   }
 

@@ -51,9 +51,18 @@ function decimate(channel, from, to, pixels) {
 function verticalRange(channel, values, seconds) {
   const sorted = Float64Array.from(values.filter((value) => value !== null)).sort();
   if (!sorted.length) return [-1, 1];
-  const spikes = seconds > 900 ? Math.floor(sorted.length / 100) : 0;
+  const spikes = seconds > 900 && !channel.is_reading ? Math.floor(sorted.length / 100) : 0;
   const [low, high] = [sorted[spikes], sorted[sorted.length - 1 - spikes]];
   const span = Math.max(high - low, channel.usual_span, channel.step);
-  const bottom = channel.role === "sound" ? low : (low + high - span) / 2;
+  const middled = (low + high - span) / 2;
+  const bottom = { sound: low, spo2: Math.min(middled, 100 - span) }[channel.role] ?? middled;
   return [bottom - 0.08 * span, bottom + 1.08 * span];
+}
+
+/** Such as "SpO2 94 %", for each reading that has a value at that time. */
+function readingsAt(t) {
+  return DATA.channels.flatMap(({ is_reading, samples, fs, offset, step, name, unit }) => {
+    const count = (is_reading && samples ? samples[Math.floor(t * fs)] : null) ?? MISSING;
+    return count === MISSING ? [] : `${name} ${Math.round(offset + step * count)} ${unit}`;
+  });
 }

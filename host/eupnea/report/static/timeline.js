@@ -1,4 +1,4 @@
-// The whole night: the rate, the effort stage, and a named lane for each kind of event.
+// The whole night: the rate, SpO2, the effort stage, and a named lane for each kind of event.
 "use strict";
 
 function rateRow() {
@@ -14,6 +14,25 @@ function rateRow() {
     range: [low - margin, high + margin],
     ticks: [low, high].map((rate) => [rate, rate]),
     draw: (pen) => pen.line(at, rates, INK, 1.3),
+  };
+}
+
+const oximeter = () => DATA.channels.find((channel) => channel.role === "spo2");
+
+/** On a fixed scale unless it falls lower, so that a quiet night looks quiet. */
+function oxygenRow(pixels) {
+  if (!oximeter()) return [];
+  const { x, y } = decimate(oximeter(), 0, DATA.seconds, pixels);
+  const low = Math.min(80, ...y.map((value) => 10 * Math.floor((value ?? 100) / 10)));
+  const margin = (100 - low) / 12;
+  return {
+    px: 72,
+    gap: 2,
+    name: "SpO2",
+    unit: "%",
+    range: [low - margin, 100 + margin],
+    ticks: [low, 90, 100].map((percent) => [percent, percent]),
+    draw: (pen) => pen.line(x, y, oximeter().colour, 1),
   };
 }
 
@@ -41,7 +60,8 @@ class Timeline {
   draw() {
     const byLane = groupedBy(this.events, (event) => event.lane);
     const lanes = DATA.lanes.map((name) => eventLane(name, byLane.get(name) ?? []));
-    const rows = [rateRow(), this.stages ? stageRow(this.stages) : [], lanes].flat();
+    const oxygen = oxygenRow(this.canvas.clientWidth - labelPx());
+    const rows = [rateRow(), oxygen, this.stages ? stageRow(this.stages) : [], lanes].flat();
     drawRows(this.canvas, 0, DATA.seconds, rows);
   }
 
@@ -61,7 +81,8 @@ class Timeline {
     const rate = rates[Math.floor(t / (2 * at[0]))];
     const event = this.eventAt(t);
     const time = clockText(t, this.pixelS * 5);
-    return [time, rate && `${rate} a minute`, event && describe(event)].filter(Boolean);
+    const figures = [rate && `${rate} a minute`, ...readingsAt(t)];
+    return [time, ...figures, event && describe(event)].filter(Boolean);
   }
 
   /** Frame the part of the night that the waveforms show. */

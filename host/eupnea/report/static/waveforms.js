@@ -10,7 +10,7 @@ function channelRow(channel, from, to, pixels, px) {
   const range = verticalRange(channel, y, to - from);
   const ends = [0.08, 0.92].map((share) => range[0] + share * (range[1] - range[0]));
   // Enough digits to tell the two apart, even for a small swing on a large offset.
-  const decimals = clamp(1 - Math.floor(Math.log10(ends[1] - ends[0])), 0, 12);
+  const decimals = channel.is_reading ? 0 : clamp(1 - Math.floor(Math.log10(ends[1] - ends[0])), 0, 12);
   return {
     px: Math.round(channel.role === "sound" ? 0.8 * px : px),
     gap: 4,
@@ -29,7 +29,8 @@ function flagRow(name, events) {
     events.forEach((event, i) => {
       pen.box(event, 0, isNamed ? 0.16 : 0.8, event.colour);
       if (!isNamed) return;
-      const texts = [describe(event), event.name, event.code || shortened(event.name, 12)];
+      const code = event.code || shortened(event.name, 12);
+      const texts = [describe(event), event.note ? `${code} ${event.note}` : event.name, code];
       pen.caption(texts, Math.max(event.onset, pen.from), events[i + 1]?.onset ?? pen.to, 0.6);
     });
   };
@@ -50,8 +51,8 @@ function markLane(side) {
 }
 
 class Waveforms {
-  constructor(events, annotations, view) {
-    Object.assign(this, { events, annotations, sides: [], canvas: byId("waveforms") });
+  constructor(events, companions, annotations, view) {
+    Object.assign(this, { events, companions, annotations, sides: [], canvas: byId("waveforms") });
     followMouse(this.canvas, () => [view.from, view.to], (t) => this.wordsAt(t, view.span));
   }
 
@@ -59,9 +60,11 @@ class Waveforms {
     const pixels = this.canvas.clientWidth - labelPx();
     const px = clamp((isNarrow() ? 240 : 280) / DATA.channels.length, 72, 200);
     const events = within(this.events, from, to);
+    const lanes = [...groupedBy(this.companions, (event) => event.lane)];
     const rows = [
       flagRow("Events", events),
       DATA.channels.map((channel) => channelRow(channel, from, to, pixels, px)),
+      lanes.map(([lane, some]) => flagRow(lane, within(some, from, to))),
       this.annotations.length ? flagRow("Annotation", within(this.annotations, from, to)) : [],
       this.sides.map(markLane),
     ];
@@ -71,7 +74,8 @@ class Waveforms {
   }
 
   wordsAt(t, span) {
-    const events = within([...this.events, ...this.annotations], t - span / 400, t + span / 400);
-    return [clockText(t, span < 200 ? 0.1 : 1), ...events.slice(0, 2).map(describe)];
+    const all = [...this.events, ...this.companions, ...this.annotations];
+    const events = within(all, t - span / 400, t + span / 400).slice(0, 2);
+    return [clockText(t, span < 200 ? 0.1 : 1), ...readingsAt(t), ...events.map(describe)];
   }
 }
