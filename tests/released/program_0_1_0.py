@@ -9,12 +9,12 @@ from pathlib import Path
 import eupnea.comparison
 import eupnea.evaluation
 import eupnea.night
+from eupnea.effort_analysis import threshold, transitions, validation
 
 import eupnea
 import eupnea.formats.log
 import eupnea.report
 from eupnea.cli import run
-from eupnea.effort_analysis import threshold, transitions, validation
 from eupnea.reference import quality
 from eupnea.simulation import flow_model, simulate
 from eupnea_shared import kinds, units

@@ -18,7 +18,7 @@ _SLEEPER: dict[str, Any] = {
     "kinds": ("obstructive_apnea", "hypopnea") * 2 + ("central_apnea", "mixed_apnea"),
     "awake": 0.1,
     "spo2": True,
-    "sound_hz": 4000,
+    "sound_hz": 8000,
     "snoring": 0.3,
 }
 _STEM = "demo"

@@ -18,6 +18,8 @@ _TEXTS = {
     "apnea": "Apnea",
     "hypopnea": "Hypopnea",
     "bad_signal": "Bad signal",
+    "desaturation": "Desaturation",
+    "snore": "Snore",
     "peak": "Peak",
     "breath": "Breath",
     # Not "Stage 2", which is a stage of sleep to every other program.

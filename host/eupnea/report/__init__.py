@@ -17,7 +17,9 @@ from eupnea.events import Events
 from eupnea.formats.cautions import BARE_OXIMETER, cautions_of
 from eupnea.formats.log import read_log
 from eupnea.formats.reading import format_of
+from eupnea.methods import METHODS
 from eupnea.methods.detection import flipped
+from eupnea.methods.left_out import warn_of_losses
 from eupnea.recording import Recording
 from eupnea.report.findings import Findings
 from eupnea.report.from_log import log_findings
@@ -75,6 +77,10 @@ def _study(
         verification = verify(log)
     findings = log_findings(log, verification)
     recording = replace(log.recording(), annotations=Events.join([cautions_of(log), log.notes]))
+    for name, found in () if brief else findings.events.items():
+        roles = METHODS[name].choose(recording.roles)
+        read = {role: signal for role, signal in recording.signals.items() if role in roles}
+        warn_of_losses(METHODS[name], replace(recording, signals=read), found)
     thousandths = log.description.settings.parameters.get("oximetry", {})
     return _with_oxygen(findings, recording, thousandths), recording
 

@@ -20,3 +20,10 @@ def test_bad_signal_counts_once_and_only_within_the_recording():
 def test_there_is_no_index_without_five_valid_minutes(seconds, rei):
     night = summarize(Events(), seconds)
     assert night.rei == night.apnea_index == rei
+
+
+def test_sure_events_are_as_marked_and_else_the_apneas():
+    kinds = ["apnea", "hypopnea", "hypopnea", "apnea"]
+    assert summarize(Events([0, 50, 100, 150], 20, kinds), 3600).sure_rei == 2
+    night = summarize(Events([0, 50, 100, 150], 20, kinds, sure=[1, 1, 1, 0]), 3600)
+    assert (night.sure_rei, night.rei) == (3, 4)

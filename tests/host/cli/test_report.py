@@ -29,7 +29,10 @@ def test_a_recording_gives_its_figures_and_its_oddities(command):
     assert (status, out) == (0, "")
     text = page_text()
     true_index = 4 * len(night.annotations.of_kind(*RESPIRATORY_EVENTS))
-    assert float(re.search(r"\(REI\) (\S+)", text)[1]) == pytest.approx(true_index, abs=5)
+    sure, possible = re.search(r"\(REI\) (\S+) to (\S+)", text).groups()
+    assert float(sure) <= float(possible) == pytest.approx(true_index, abs=5)
+    assert f"{sure} to {possible} an hour" in err
+    assert "belts alone cannot rule apnea out" in err
     assert float(re.search(r"Breathing rate (\S+)", text)[1]) == pytest.approx(14, abs=1.5)
     assert "Not verified" in text
     assert text.count("wired backwards") == err.count("wired backwards") == 1
@@ -41,6 +44,15 @@ def test_airflow_alone_claims_nothing_about_types(command):
     assert command("report", "flow.edf", "-o", "out.html")[0] == 0
     assert "type unknown" in page_text()
     assert "Obstructive" not in page_text()
+
+
+@pytest.mark.parametrize("nights", [1, 2])
+def test_an_oximeter_alone_gives_its_figures(command, nights):
+    spo2 = [90 if second % 120 > 90 else 96 for second in range(0, 1210, 4)]
+    Path("ring.csv").write_text("spo2\n" + "".join(f"{value}\n" for value in spo2))
+    arguments = *["ring.csv"] * nights, "--fs", 0.25, "--jobs", 1
+    assert command("report", *arguments, "-o", "out.html")[0] == 0
+    assert re.search(r"\(ODI\) 29.7" if nights == 1 else r"ODI 3%.* 29.7 90 ", page_text())
 
 
 @pytest.mark.parametrize("samples", [2, 10_000])
@@ -79,7 +91,7 @@ def test_a_log_gives_the_boards_figures_the_verdict_its_health_and_its_settings(
     assert command("report", log, "-o", "out.html")[0] == 0
     for words in (
         "By the board; the reference finds",
-        "Verified The board",
+        "Computed correctly The board",
         "Disagreements in breathfinder",
         "Lost signal none",
         "Changed in score shortest_s=11",

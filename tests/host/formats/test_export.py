@@ -8,11 +8,12 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from eupnea.cli.replay import replay_to_log
 from eupnea.formats import read, read_labels
+from eupnea.formats.cautions import cautions_of
 from eupnea.formats.export import export_csv, export_edf
 from eupnea.formats.log import file as log_file
 from eupnea.formats.log import read_log
 from eupnea.formats.log.frames import Block, Decoder
-from eupnea.recording import LEVEL_UNIT
+from eupnea.recording import LEVEL_UNIT, Signal
 from eupnea.simulation import simulate
 from eupnea_shared import wire
 from eupnea_shared.units import MISSING
@@ -65,6 +66,26 @@ def test_an_export_reads_back_with_its_gap_and_on_true_time(log, tmp_path, form)
     assert back.start == (START if form == "edf" else None)
     peaks = read_labels(labels, back.start, path).of_kind("peak")
     assert_allclose(peaks.onset, log.events("peaks").onset * 1.0015, atol=1e-3)
+
+
+def test_an_export_carries_spo2_its_falls_snores_and_a_bare_modules_caution(tmp_path, command):
+    night = simulate(150, events_per_hour=0, sound_hz=8000, snoring=1)
+    spo2 = np.interp(np.arange(150), [40, 60, 80], [96, 88, 96]).round(1)
+    spo2[120:] = 0
+    signals = {**night.signals, "spo2": Signal(spo2, 1, unit="%")}
+    replay_to_log(replace(night, signals=signals), tmp_path / "a.eup", None)
+    replayed = read_log(tmp_path / "a.eup")
+    assert not len(cautions_of(replayed))
+    replayed.description.facts.update(source="sensors", oximeter={"part": "max30102"})
+    export_edf(replayed, tmp_path / "a.edf")
+
+    back = read(tmp_path / "a.edf")
+    assert_allclose(back.signals["spo2"].values[: 120 * 25 : 25], spo2[:120], atol=0.01)
+    assert len(back.annotations.of_kind("desaturation")) == 1
+    assert len(back.annotations.of_kind("snore")) == len(replayed.events("snore")) > 10
+    assert not len(back.annotations.of_kind("bad_signal"))  # The belts were good throughout.
+    status, _, said = command("report", tmp_path / "a.edf", "-o", tmp_path / "a.html")
+    assert (status, "a trend and not a reading" in said) == (0, True)
 
 
 def test_raw_audio_is_exported_exactly(log, tmp_path, command):

@@ -5,7 +5,9 @@ from datetime import datetime
 
 import numpy as np
 
+from eupnea import detect
 from eupnea.analysis.comparison import compare_as
+from eupnea.analysis.oxygen import summarize_oxygen
 from eupnea.events import Events
 from eupnea.methods import METHODS
 from eupnea.recording import Recording, Signal
@@ -46,3 +48,22 @@ def findings(**changes):
         notices=(MARKUP,),
     )
     return replace(night, **changes)
+
+
+def with_every_sensor():
+    """The same night with a bare oximeter, which comes off at the very end, and ten snores."""
+    spo2 = np.full(SECONDS, 96.0)
+    spo2[625:655], spo2[1280:1320], spo2[3580:] = 88, 93, 127
+    signals = {**recording().signals, "spo2": Signal(spo2, 1, unit="%")}
+    oximetry = detect("oximetry", Recording(signals))
+    night = findings()
+    scored = night.scored
+    measures = {**scored.measures, "desaturation": [8, 3, 0, np.nan], "sure": [1, 1, 1, np.nan]}
+    events = {
+        "score": Events(scored.onset, scored.duration, scored.kind, **measures),
+        "oximetry": oximetry,
+        "snore": Events(np.arange(1000, 1040, 4), 1, "snore"),
+    }
+    oxygen = summarize_oxygen(oximetry, signals["spo2"])
+    night = replace(night, events=events, comparisons={}, oxygen=oxygen, is_bare_oximeter=True)
+    return night, replace(recording(), signals=signals)

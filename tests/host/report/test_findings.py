@@ -1,11 +1,15 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 from eupnea.analysis.comparison import compare
 from eupnea.events import Events
+from eupnea.formats.source import UNKNOWN_DAY
 from eupnea.report.agreement import MOST_POINTS, charts_of
 from eupnea.report.from_recording import recording_findings
-from tests.host.report.nights import findings, recording
+from eupnea.report.headline import summary_lines
+from tests.host.report.nights import findings, recording, with_every_sensor
 
 
 def test_a_gap_that_is_also_bad_signal_is_taken_from_valid_time_once():
@@ -34,3 +38,17 @@ def test_a_thinned_plot_keeps_its_outlier_and_counts_every_pair():
     assert chart.statistics.pairs == 5000
     assert len(chart.data["y"]) <= MOST_POINTS
     assert chart.data["at"][chart.data["y"].index(0.4)] == 1234 * 4
+
+
+def test_an_oximeter_that_read_for_half_the_night_leaves_the_index_a_range():
+    night, _ = with_every_sensor()
+    assert summary_lines(night)[0] == "Apneas and hypopneas: 3.6 an hour."
+    first, second, *_ = summary_lines(
+        replace(night, oxygen=replace(night.oxygen, valid_seconds=1500))
+    )
+    assert "3.6 to 3.6 an hour, from sure to possible" in first
+    assert "too little of the night, and belts alone cannot rule apnea out" in second
+
+
+def test_a_file_with_only_a_time_of_day_is_not_dated():
+    assert not findings(start=UNKNOWN_DAY.replace(hour=22)).is_dated

@@ -1,5 +1,6 @@
 """The pages, in a real browser."""
 
+import re
 from datetime import timedelta
 
 import pytest
@@ -10,7 +11,7 @@ from eupnea.report.agreement import write_plots
 from eupnea.report.findings import Verdict
 from eupnea.report.night_page import write_night
 from eupnea.report.trend_page import Row, write_trend
-from tests.host.report.nights import MARKUP, SECONDS, START, findings, recording
+from tests.host.report.nights import MARKUP, SECONDS, START, findings, recording, with_every_sensor
 
 
 @pytest.fixture(scope="module")
@@ -46,14 +47,17 @@ def drag(page, canvas, start, end):
 
 def test_events_jump_to_waveforms_that_zoom_from_the_night_to_a_breath(visit, night):
     page = visit(night)
-    assert page.inner_text("#rei") == "3.6"  # Three events in 50 valid minutes.
+    assert page.inner_text("#rei") == "2.4 to 3.6"  # Two apneas and a hypopnea in 50 minutes.
+    assert "belts alone cannot rule apnea out" in page.inner_text("#summary")
+    assert "correctly" not in page.inner_text("#summary")
+    assert "nothing of the sleeper" in page.inner_text("#check")
     assert page.inner_text("#rate") == "15.0"
     assert "not a diagnosis" in page.inner_text("footer")
     assert "Bad signal: movement" in page.inner_text("#events")
 
     picture = "byId('waveforms').toDataURL()"
     before = page.evaluate(picture)
-    row = page.locator("#events button", has_text="Hypopnea")
+    row = page.locator("#events button", has_text="Possible hypopnea")
     assert row.inner_text().startswith("00:01:00")  # Past midnight.
     row.click()
     assert sum(view(page)) / 2 == pytest.approx(1267.5)
@@ -77,6 +81,29 @@ def test_events_jump_to_waveforms_that_zoom_from_the_night_to_a_breath(visit, ni
     assert view(page) == pytest.approx([900, 1800], abs=5)
     page.mouse.click(*point_on(page, "#timeline", 2420 / SECONDS))
     expect(page.locator("#events [aria-current]")).to_contain_text("Central apnea")
+
+
+def test_oxygen_and_snoring_have_their_figures_trace_and_lanes(visit, tmp_path):
+    write_night(*with_every_sensor(), tmp_path / "night.html")
+    page = visit(tmp_path / "night.html", phone=True)
+    assert page.evaluate("document.documentElement.scrollWidth") == 360
+    assert page.inner_text("#rei") == "3.6"
+    assert "cannot rule" not in page.inner_text("#summary")
+    assert "a trend and not a reading" in page.inner_text("#summary")
+    for place, words in {
+        "#odi": r"2.0 falls of 3% an hour\s+1.0 of 4%",
+        "#lowest": "88%",
+        "#under-90": "30 s",
+        "#burden": "6 %",
+        "#snoring": r"37 s\s+10 snores, 11 an hour",
+    }.items():
+        assert re.search(words, page.inner_text(place))
+    assert "20 s, \N{MINUS SIGN}8%" in page.locator("#events button").first.inner_text()
+    assert {"Desaturation", "Snoring"} <= set(page.evaluate("DATA.lanes"))
+    assert page.evaluate("[640, 3590].map(readingsAt)") == [["SpO2 88 %"], []]
+    page.select_option("#filter", "Snoring")
+    page.locator("#events button").tap()
+    assert sum(view(page)) / 2 == pytest.approx(1018.5)
 
 
 def test_the_browser_has_the_true_samples_and_thinning_keeps_a_spike_and_a_gap(visit, night):
@@ -136,7 +163,8 @@ def test_a_trend_has_a_row_for_each_night_in_order_of_date(visit, tmp_path):
     write_trend([*map(Row.of, (later, unscored, findings()))], [MARKUP], tmp_path / "trend.html")
     page = visit(tmp_path / "trend.html")
     indices = page.locator("#nights td.strong")
-    assert indices.all_inner_texts() == ["3.6", "0.0", "\N{EN DASH}"]
+    assert indices.all_inner_texts() == ["2.4 to 3.6", "0.0 to 0.0", "\N{EN DASH}"]
+    assert "cannot rule apnea out" in page.inner_text("#summary")
     assert "Failed" in page.locator("#nights tbody tr").nth(1).inner_text()
     expect(page.locator("#trend .annotation")).to_have_text(["no index"], timeout=60_000)
     page.locator("#trend .bars .point").first.hover(force=True)
@@ -144,7 +172,7 @@ def test_a_trend_has_a_row_for_each_night_in_order_of_date(visit, tmp_path):
     assert page.locator("img, a").count() == 0
     for _ in range(2):
         page.get_by_role("button", name="REI").click()
-    assert indices.all_inner_texts() == ["\N{EN DASH}", "0.0", "3.6"]
+    assert indices.all_inner_texts() == ["\N{EN DASH}", "0.0 to 0.0", "2.4 to 3.6"]
 
 
 def test_the_page_of_plots_draws_each_pair(visit, tmp_path):
