@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 
     from eupnea_device.audio_input import AudioInput
     from eupnea_device.card.keeper import Keeper
+    from eupnea_device.drivers.ldc1612 import Ldc1612
     from eupnea_device.interfaces import Part
 
 REPL_FLAG = "eupnea.repl"
@@ -55,6 +56,10 @@ class Hardware:
             from eupnea_device.drivers.i2c_bus import survey
 
             facts["i2c"] = survey(*config["i2c"][1:])
+        if "coils" in config:
+            belts = self._coils(self._bus())
+            facts["coil_khz"] = belts.frequencies_khz()
+            belts.close()
         return facts
 
     def open_sensors(self) -> AnalogSensors:
@@ -92,19 +97,23 @@ class Hardware:
         config = self.config
         if "i2c" not in config:
             return ()
-        from eupnea_device.drivers.i2c_bus import open_bus
-
-        bus = open_bus(*config["i2c"])
-        parts: "list[Part]" = []
-        if "coils" in config:
-            from eupnea_device.drivers.ldc1612 import Ldc1612
-
-            parts.append(Ldc1612(bus, config["coils"]))
+        bus = self._bus()
+        parts: "list[Part]" = [self._coils(bus)] if "coils" in config else []
         if chosen := config.get("oximeter"):
             from eupnea_device.drivers.max30102 import Max30102
 
             parts.append(Max30102(bus, chosen["intercept"], chosen["slope"], chosen["swapped"]))
         return tuple(parts)
+
+    def _bus(self) -> "Any":
+        from eupnea_device.drivers.i2c_bus import open_bus
+
+        return open_bus(*self.config["i2c"])
+
+    def _coils(self, bus: "Any") -> "Ldc1612":
+        from eupnea_device.drivers.ldc1612 import Ldc1612
+
+        return Ldc1612(bus, self.config["coils"])
 
     def _microphone(self) -> "AudioInput | None":
         if not self.config.get("microphone"):

@@ -86,6 +86,7 @@ def test_a_stretched_belt_reads_upward_from_the_first_tick(address):
     assert rows[:, 0] == pytest.approx(breathing(8) * CODE / 16, abs=10)
     assert rows[:, 1] == pytest.approx(-rows[:, 0], abs=2)
     assert belts.chip.registers[0x1E] >> 11 == belts.chip.DRIVE
+    assert belts.driver.frequencies_khz() == pytest.approx([3000, 3000], abs=5)
     belts.driver.close()
     assert not belts.chip.is_scanning()
 

@@ -24,7 +24,8 @@ _CONFIG = const(0x1A)
 _MUX_CONFIG = const(0x1B)
 _DRIVE_CURRENT = const(0x1E)
 
-_CONVERSION = const(10_850)  # Times 16 cycles of the inner 43.4 MHz clock: 4 ms, for 6 ppm.
+_CLOCK_KHZ = const(43_400)  # Its inner one.
+_CONVERSION = const(10_850)  # Times 16 cycles of the clock: 4 ms, for 6 ppm.
 _SETTLING = const(256)  # Likewise: 94 us, enough for a Q of 90 at 1 MHz.
 _UNDIVIDED = const(0x1001)
 _REPORT_ERRORS = const(0xE800)  # In the result: range, watchdog and low amplitude.
@@ -76,10 +77,10 @@ class Coil:
     def __init__(self, channel: int) -> None:
         self.channel = channel
         self.trouble = b""
-        self._code = self._level = 0
+        self.code = self._level = 0
 
     def lose(self) -> int:
-        self._code = 0
+        self.code = 0
         return MISSING
 
     def follow(self, high: int, low: int) -> int:
@@ -88,8 +89,8 @@ class Coil:
         if high & _FATAL_ERRORS or not _LOWEST_CODE < code < _HIGHEST_CODE:
             self.trouble = BROKEN[self.channel]
             return self.lose()
-        move = (self._code or code) - code
-        self._code = code
+        move = (self.code or code) - code
+        self.code = code
         if not -_LARGEST_MOVE < move < _LARGEST_MOVE:
             self.trouble = BROKEN[self.channel]
             return MISSING
@@ -134,6 +135,10 @@ class Ldc1612:
             self._fail()
         for coil in self._coils:
             row[coil.channel] = coil.lose()
+
+    def frequencies_khz(self) -> "list[int]":
+        """Of each coil, as true as the inner clock (35 to 55 MHz); 0 if it does not ring."""
+        return [(coil.code >> 14) * _CLOCK_KHZ >> 14 for coil in self._coils]
 
     def close(self) -> None:
         try:

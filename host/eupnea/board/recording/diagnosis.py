@@ -109,10 +109,12 @@ def _analogue(log: Log, role: str, counts: NDArray[np.int_], fault: int) -> str:
 
 
 def _coil(log: Log, role: str, counts: NDArray[np.int_], fault: int) -> str:
-    trouble = _told(log, f"{role} coil", "LDC1612")
+    facts, trouble = log.description.facts, _told(log, f"{role} coil", "LDC1612")
     if not len(counts):
-        return likely_wire("LDC1612", log.description.facts) or trouble or _CAUSES[faults.GAP]
-    said = f"{_COIL_CAUSES.get(fault, 'alive')} (LDC1612; it moved {np.ptp(counts)} counts)"
+        return likely_wire("LDC1612", facts) or trouble or _CAUSES[faults.GAP]
+    mhz = facts["coil_khz"][facts["coils"].index(COLUMNS[role])] / 1000
+    said = _COIL_CAUSES.get(fault, "alive")
+    said += f" (LDC1612, at {mhz:.1f} MHz; it moved {np.ptp(counts)} counts)"
     return f"{said}; {trouble}" if trouble else said
 
 

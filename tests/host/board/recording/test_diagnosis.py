@@ -71,8 +71,9 @@ def judged(facts, notes=(), fault=faults.GOOD, **counts):
 
 def test_a_broken_coil_and_a_missing_finger_are_named_on_their_own_rows():
     notes = [ldc1612.BROKEN[1], next(iter(max30102.NO_READING.values()))]
-    said = judged({"coils": [0, 1]}, notes, thorax=[0, 900], abdomen=[MISSING], spo2=[MISSING])
-    assert said["thorax"] == "alive (LDC1612; it moved 900 counts)"
+    facts = {"coils": [0, 1], "coil_khz": [2970, 0]}
+    said = judged(facts, notes, thorax=[0, 900], abdomen=[MISSING], spo2=[MISSING])
+    assert said["thorax"] == "alive (LDC1612, at 3.0 MHz; it moved 900 counts)"
     assert (said["abdomen"], said["spo2"]) == tuple(note.decode() for note in notes)
 
 
