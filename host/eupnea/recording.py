@@ -39,7 +39,8 @@ class Sound:
     """Like a Signal, but read in blocks, since a night of audio does not fit in memory.
 
     Each call of `blocks` starts again from the first sample. Blocks have any length. Audio has a
-    full scale of +-1.
+    full scale of +-1. `spectrum` gives the held channel of that name, a row for each tick, where
+    it is known without the samples, as it is in a log.
     """
 
     blocks: Callable[[], Iterator[Floats]]
@@ -47,6 +48,7 @@ class Sound:
     fs: float
     label: str = ""
     unit: str = ""
+    spectrum: Callable[[], NDArray[np.int16]] | None = None
 
     @classmethod
     def of(cls, values: Floats, fs: float, label: str = "", unit: str = "") -> Sound:
@@ -59,6 +61,10 @@ class Sound:
     @property
     def is_audio(self) -> bool:
         return self.fs >= LOWEST_AUDIO_HZ
+
+    @property
+    def has_spectrum(self) -> bool:
+        return self.spectrum is not None or self.is_audio
 
     def load(self) -> Signal:
         return Signal(np.concatenate([np.empty(0), *self.blocks()]), self.fs, self.label, self.unit)

@@ -18,7 +18,7 @@ SAMPLED = const(4)  # Columns.
 SPO2_COLUMN = const(4)
 PULSE_COLUMN = const(5)
 SPECTRUM_COLUMN = const(6)
-SPECTRUM_WIDTH = const(12)
+SPECTRUM_WIDTH = const(6)  # `spectrum` says what they hold.
 
 # What a channel holds, which decides how it is conditioned, resampled and shown.
 BELT = const(0)  # A wave that follows a volume.

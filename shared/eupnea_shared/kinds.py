@@ -43,6 +43,10 @@ DESATURATION = const(24)  # its depth, in tenths of a percent
 LOWEST_SPO2 = const(25)  # detail: tenths of a percent
 NO_SPO2 = const(26)  # the oximeter gave no reading: a code from `faults`
 
+# snore
+SNORE = const(30)  # its loudest 200 ms, in tenths of a dB from full scale
+SNORE_PITCH = const(31)  # detail: tenths of a Hz
+
 # notices, from the conditioning that the methods share
 BELT_REVERSED = const(19)  # 1 when the abdomen belt is flipped from here on, 0 when no longer
 BELT_GAINS = const(20)  # very unequal gains were evened out: thorax over abdomen, in thousandths

@@ -1,6 +1,6 @@
 """What a pipeline reads and runs."""
 
-from eupnea_shared.channels import SPO2, wired
+from eupnea_shared.channels import SPECTRUM, SPO2, wired
 from eupnea_shared.units import ABDOMEN, FLOW, PRESSURE, SOUND, THORAX
 
 _BELT = THORAX | ABDOMEN
@@ -14,6 +14,7 @@ METHODS = (
     ("ord", "Ord", _BELT, _BELT),
     ("cmw", "Cmw", SOUND, 0),
     ("oximetry", "Oximetry", SPO2, 0),
+    ("snore", "Snore", SPECTRUM, 0),
     ("score", "Score", _BELT | FLOW, 0),
 )
 

@@ -15,7 +15,7 @@ class Engine(StrEnum):
     fixed = "fixed"
 
 
-_METHODS = ("peaks", "breathfinder", "inflection", "ord", "cmw", "oximetry", "score")
+_METHODS = ("peaks", "breathfinder", "inflection", "ord", "cmw", "oximetry", "snore", "score")
 
 MethodName = Annotated[
     str,

@@ -56,7 +56,7 @@ def replay(
     settings: dict[str, Any] = {"inverted": channel_bits(options.parse_invert(invert))}
     if config:
         chosen = load_profile(board_named_in(config) or "pico", config).settings
-        settings["methods"] = [name for name in chosen.methods if METHODS[name].choose(roles)]
+        settings["methods"] = [name for name in chosen.methods if METHODS[name].can_run(recording)]
         settings["parameters"] = chosen.parameters
     replay_to_log(recording, output, port, settings=settings, raw_audio=raw_audio)
     console.note(f"wrote {output}; check it with `eupnea verify {output}`")

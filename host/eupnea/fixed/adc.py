@@ -71,11 +71,14 @@ def _counts(values: Floats, scale: Scale) -> NDArray[np.int16]:
 
 
 def digitize(recording: Recording, roles: tuple[str, ...]) -> Ticks:
-    """The given roles at 25 Hz. Gaps, and the end of a shorter channel, become MISSING."""
+    """The given roles at 25 Hz. Gaps, and the end of a shorter channel, become MISSING.
+
+    "spectrum" may be among them, if the sound `has_spectrum`.
+    """
     signals = {
         role: (hold if role in READINGS else resample)(recording.signals[role], units.TICK_HZ)
         for role in roles
-        if role != "sound"
+        if role not in ("sound", "spectrum")
     }
     scales = {
         role: plain_scale(role) if role in READINGS else _scale_for(signal.values, signal.unit)
@@ -91,9 +94,14 @@ def digitize(recording: Recording, roles: tuple[str, ...]) -> Ticks:
         from eupnea.fixed.sound import levels
 
         columns["sound"], scales["sound"] = levels(recording.sound), Scale()
+    if "spectrum" in roles and recording.sound is not None:
+        from eupnea.fixed.spectrum import spectrum_of
+
+        columns["spectrum"] = spectrum_of(recording.sound)
     samples = np.zeros((max(map(len, columns.values())), 4), np.int16)
     samples = fit_rows(samples, channel_bits(columns))
     for role, column in columns.items():
-        samples[:, COLUMNS[role]] = units.MISSING
-        samples[: len(column), COLUMNS[role]] = column
+        place = samples[:, COLUMNS[role] :][:, : CHANNELS[role].width]
+        place[:] = units.MISSING
+        place[: len(column)] = column.reshape(len(column), place.shape[1])
     return Ticks(samples, scales)

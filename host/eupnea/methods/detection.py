@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any, Literal, TypeAlias
 
 import numpy as np
@@ -20,6 +21,7 @@ from eupnea.reference.polarity import looks_reversed
 from eupnea.reference.quality import noting_surveys
 from eupnea.resampling import without_wild_start
 from eupnea_shared.settings import Settings
+from eupnea_shared.units import AUDIO_HZ
 
 Engine: TypeAlias = Literal["reference", "fixed"]
 
@@ -70,9 +72,10 @@ def _on_reference(method: Method, recording: Recording, values: Mapping[str, flo
 
 
 def _on_fixed(method: Method, recording: Recording, values: Mapping[str, float]) -> Events:
-    ticks = adc.digitize(recording, recording.roles)
+    channels = ("spectrum",) if method.reads_spectrum else recording.roles
+    ticks = adc.digitize(recording, channels)
     overrides = {method.name: parameters.for_fixed(method, values)}
-    settings = Settings(adc.channel_bits(recording.roles), [method.name], overrides)
+    settings = Settings(adc.channel_bits(channels), [method.name], overrides)
     rows = run_pipeline(ticks.samples, settings).events[:, 1:]
     for notice in decoding.notices(rows):
         warn(notice)
@@ -121,7 +124,25 @@ def _inputs_of(method: Method, recording: Recording) -> Recording:
             f"{recording.name or 'the signal'} is sampled at {slowest:g} Hz: amplitudes can be "
             "scored, but breath timing and the phase between belts are not reliable"
         )
-    return replace(recording, signals=signals, sound=recording.sound if "sound" in roles else None)
+    sound = recording.sound if "sound" in roles else None
+    if sound and method.reads_spectrum:
+        sound = _with_spectrum(method, sound, recording.name or "the recording")
+    return replace(recording, signals=signals, sound=sound)
+
+
+def _with_spectrum(method: Method, sound: Sound, name: str) -> Sound:
+    from eupnea.fixed.spectrum import spectrum_of
+
+    if not sound.has_spectrum:
+        raise InputError(
+            f"{method.name} needs the sound's spectrum, and {name} holds only its level; "
+            "give it audio, or a log recorded with ulab in the firmware or with --raw-audio"
+        )
+    if sound.spectrum is None and sound.fs < AUDIO_HZ:
+        warn(
+            f"{name} has sound at {sound.fs:g} Hz: under {AUDIO_HZ} Hz, about half of the snores are missed"
+        )
+    return replace(sound, spectrum=partial(spectrum_of, sound))
 
 
 def _from_arrays(method: Method, data: Any, fs: float | None) -> Recording:

@@ -9,8 +9,9 @@ import numpy as np
 
 from eupnea.errors import InputError
 from eupnea.events import Events
-from eupnea.recording import Floats
+from eupnea.recording import Floats, Recording
 from eupnea_shared import kinds
+from eupnea_shared.units import AUDIO_HZ
 
 
 @dataclass(frozen=True)
@@ -38,6 +39,7 @@ class Method:
     # seconds, or else by a weighted overlap above this share.
     tolerance_s: float | None = None
     overlap: float = 0.0
+    reads_spectrum: bool = False  # Of the sound, in place of its level.
 
     @property
     def reference(self) -> Any:
@@ -60,6 +62,13 @@ class Method:
         found = Events(found.onset, found.duration, found.kind, **measures)
         measures.update({name: derive(found) for name, derive in self.derived.items()})
         return Events(found.onset, found.duration, found.kind, **measures)
+
+    def can_run(self, recording: Recording) -> bool:
+        """Whether the recording has what the method needs to do its job well."""
+        sound = recording.sound
+        if self.reads_spectrum and not (sound and (sound.spectrum or sound.fs >= AUDIO_HZ)):
+            return False
+        return bool(self.choose(recording.roles))
 
     def choose(self, present: tuple[str, ...]) -> tuple[str, ...]:
         """The roles that the method reads among those present; none if it cannot run."""
@@ -136,6 +145,14 @@ METHODS = {
                 kinds.NO_SPO2: ("bad_signal", Measure("fault")),
             },
             {kinds.LOWEST_SPO2: Measure("lowest", 0.1)},
+        ),
+        Method(
+            "snore",
+            "snores, with their loudness and pitch",
+            (("sound",),),
+            {kinds.SNORE: ("snore", Measure("loudness", 0.1))},
+            {kinds.SNORE_PITCH: Measure("pitch", 0.1)},
+            reads_spectrum=True,
         ),
         Method(
             "score",

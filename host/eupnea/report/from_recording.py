@@ -19,7 +19,7 @@ _NO_BOARD = Verdict("unchecked", "This is not a board's log, so there is no boar
 
 def recording_findings(recording: Recording, inverted: Collection[str], brief: bool) -> Findings:
     """Runs every method that the signals allow or, if `brief`, only those that a trend needs."""
-    names = [name for name, method in METHODS.items() if method.choose(recording.roles)]
+    names = [name for name, method in METHODS.items() if method.can_run(recording)]
     if not names or not recording.seconds:
         raise InputError(
             f"{recording.name} holds no signal to report on; "

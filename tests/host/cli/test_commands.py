@@ -155,7 +155,8 @@ def test_python_api_takes_files_and_plain_arrays(table):
 @pytest.mark.filterwarnings("ignore::eupnea.InputWarning")
 def test_nothing_is_found_in_nothing(method, engine, values):
     arrays = dict.fromkeys(METHODS[method].needs[0], values)
-    found = eupnea.detect(method, arrays, 25, engine=engine)
+    fs = 8000 if METHODS[method].reads_spectrum else 25
+    found = eupnea.detect(method, arrays, fs, engine=engine)
     assert set(found.kind) <= {"bad_signal"}
     assert tuple(found.measures) == METHODS[method].columns
 

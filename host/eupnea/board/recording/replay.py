@@ -15,6 +15,7 @@ from eupnea.errors import InputError
 from eupnea.fixed import adc
 from eupnea.formats.log.file import LogWriter
 from eupnea.formats.log.frames import Pieces
+from eupnea.methods import METHODS
 from eupnea.recording import Recording, Sound
 from eupnea_shared import wire
 from eupnea_shared.units import AUDIO_BLOCK
@@ -40,13 +41,16 @@ def replay(
     progress: Callable[[float], None] = lambda share: None,
 ) -> None:
     """`settings` override the board's own. With `raw_audio`, the board gets the audio itself."""
-    ticks = adc.digitize(recording, replayable_roles(recording))
+    channels = replayable_roles(recording)
+    if _reads_spectrum(recording, (settings or {}).get("methods")):
+        channels += ("spectrum",)
+    ticks = adc.digitize(recording, channels)
     if not len(ticks.samples):
         raise InputError(f"{recording.name} has no samples to replay")
     audio = recording.sound if raw_audio else None
     if raw_audio and not (audio and audio.is_audio):
         raise InputError(f"--raw-audio needs audio, and {recording.name} has none")
-    chosen = {"channels": adc.channel_bits(ticks.scales), "methods": None, "inverted": 0}
+    chosen = {"channels": adc.channel_bits(channels), "methods": None, "inverted": 0}
     options = {
         "replay": chosen | dict(settings or {}),
         "raw_audio": raw_audio,
@@ -59,6 +63,13 @@ def replay(
     }
     try:
         status, description = link.start(status.session, options, PATIENCE_S)
+        ran = description.settings.methods
+        if "spectrum" in channels and not _reads_spectrum(recording, ran):
+            # Firmware from before the held columns would take them for samples.
+            return replay(
+                link, status, recording, path, settings={**(settings or {}), "methods": ran},
+                raw_audio=raw_audio, first_tick=first_tick, progress=progress,
+            )  # fmt: skip
         log = LogWriter(path)
         try:
             feeder = _Feeder(link, Stream(log, status.session, description, additions))
@@ -72,6 +83,11 @@ def replay(
             log.close()
     except (OSError, Silence):
         raise InputError("the board stopped answering; check its cable and replay again") from None
+
+
+def _reads_spectrum(recording: Recording, methods: Iterable[str] | None) -> bool:
+    asked = METHODS.values() if methods is None else (METHODS[name] for name in methods)
+    return any(method.reads_spectrum and method.can_run(recording) for method in asked)
 
 
 def _rows(samples: np.ndarray, audio: Sound | None) -> Iterator[bytes]:

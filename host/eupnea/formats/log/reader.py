@@ -1,10 +1,10 @@
 """Reads a log: the samples and events of a night, on one timeline."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from copy import copy
 from dataclasses import dataclass, replace
 from datetime import datetime
-from functools import cached_property
+from functools import cached_property, partial
 from os import PathLike
 from pathlib import Path
 
@@ -15,6 +15,7 @@ from eupnea.channels import CHANNELS, READINGS
 from eupnea.errors import InputError, warn
 from eupnea.events import Events
 from eupnea.fixed import adc
+from eupnea.fixed.spectrum import spectrum_of
 from eupnea.formats import limits
 from eupnea.formats.log import clock as log_clock
 from eupnea.formats.log import file as log_file
@@ -23,6 +24,7 @@ from eupnea.formats.log.segment import Description, Segment
 from eupnea.methods import METHODS, decoding
 from eupnea.recording import LEVEL_UNIT, Floats, Recording, Signal, Sound
 from eupnea_shared import wire
+from eupnea_shared.channels import SPECTRUM
 from eupnea_shared.units import AUDIO_BLOCK, AUDIO_HZ, MISSING, TICK_HZ
 
 _STARTING_S = 2  # A microphone gives nothing while it settles.
@@ -104,6 +106,8 @@ class Log:
                 "the night has no date, since no computer was connected while it was recorded; "
                 "give `report` or `export` one with --start"
             )
+        if "sound" in self.scales and (version := self.description.text("unusable_ulab")):
+            said.append(f"the board's ulab ({version}) is too old, so it did not look for snores")
         if self.segments[-1].end is None:
             said.append(
                 "the log was cut off, as when the power is pulled, or the board was lost; "
@@ -141,12 +145,19 @@ class Log:
             counts = self.counts(role)
             values = np.where(counts == MISSING, np.nan, counts)
             if role == "sound":
-                sound = Sound.of(values, TICK_HZ, role, LEVEL_UNIT)
+                levels = Sound.of(values, TICK_HZ, role, LEVEL_UNIT)
+                sound = replace(levels, spectrum=self._spectrum())
                 continue
             step, offset, unit = adc.plain_scale(role) if in_counts else scale
             sign = -1 if role in inverted else 1
             signals[role] = Signal(sign * (offset + step * values), TICK_HZ, role, unit)
         return Recording(signals, sound, Events(), self.path.name, self.start, self.clock_rate)
+
+    def _spectrum(self) -> Callable[[], NDArray[np.int16]] | None:
+        """The board's own; from stock firmware, that of the raw audio, if any was kept."""
+        if any(segment.description.settings.channels & SPECTRUM for segment in self.segments):
+            return partial(self.counts, "spectrum")
+        return partial(spectrum_of, audio) if (audio := self.audio()) else None
 
     def events(self, method: str, rows: Sequence[NDArray[np.int64]] | None = None) -> Events:
         """What the board found; or else `rows`, which stand for each segment's `events`."""
