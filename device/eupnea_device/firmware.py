@@ -11,7 +11,9 @@ from eupnea_device.outbox import Outbox
 from eupnea_device.replay import Replay
 from eupnea_device.session import Session
 from eupnea_device.system import describe_exception
+from eupnea_device.ulab_if_present import unusable_version
 from eupnea_shared import wire
+from eupnea_shared.channels import SPECTRUM
 from eupnea_shared.compat import const
 from eupnea_shared.settings import Settings
 
@@ -23,6 +25,12 @@ if TYPE_CHECKING:
 
 _GOODBYE_US = const(200_000)
 _LAST_WORDS_US = const(3_000_000)
+
+
+def _leave_out_the_spectrum(settings: "dict[str, Any]") -> None:
+    """Only ulab can take it, and only `snore` reads it. In a replay, the host sends it."""
+    settings["channels"] &= ~SPECTRUM
+    settings["methods"] = [name for name in settings["methods"] if name != "snore"]
 
 
 class Firmware:
@@ -55,6 +63,8 @@ class Firmware:
         replayed = options.get("replay")
         chosen = dict(board.config["settings"])
         chosen.update(replayed or {})
+        if not replayed and not (board.facts().get("ulab") and "snore" in chosen["methods"]):
+            _leave_out_the_spectrum(chosen)
         settings = Settings(**chosen)
         if chosen["methods"] is None and not board.config.get("room_for_all", True):
             flashed = board.config["settings"]["methods"]
@@ -98,6 +108,8 @@ class Firmware:
         for key in ("board", "digest", "firmware"):
             facts[key] = board.config[key]
         facts["card"] = self.loop.card is not None
+        if unusable_version:
+            facts["unusable_ulab"] = unusable_version
         facts["protocol"] = wire.PROTOCOL
         facts["feed_bytes"] = board.port.feed_bytes
         facts["runtime"] = sys.implementation.name

@@ -4,8 +4,9 @@ from array import array
 from struct import pack_into
 
 from eupnea_device.outbox import Outbox
+from eupnea_device.ulab_if_present import numpy
 from eupnea_shared import wire
-from eupnea_shared.channels import SAMPLED
+from eupnea_shared.channels import SAMPLED, SPECTRUM
 from eupnea_shared.compat import const
 from eupnea_shared.kernels.memory import byte_view, copy, pack_samples, samples_differ, take_samples
 from eupnea_shared.pipeline import Pipeline
@@ -52,6 +53,11 @@ class Session:
             self._front_end = FrontEnd()
             if raw_audio:
                 self._audio_state = State(self._front_end)
+        self._spectrum = None
+        if settings.channels & SPECTRUM and numpy is not None:
+            from eupnea_device.spectrum import Spectrum
+
+            self._spectrum = Spectrum()
         self._width = self.pipeline.inputs.width
         held = self._width - SAMPLED
         size = _RING_BYTES + held * _RING_BYTES_A_HELD_COLUMN
@@ -69,7 +75,10 @@ class Session:
         self._data_number = first  # The sequence number after the latest samples.
 
     def step(self, row: "array[int]", audio: "array[int] | None") -> None:
-        """`row` is laid out as `channels` says. `audio`, if any, replaces its sound level."""
+        """`row` is laid out as `channels` says.
+
+        `audio`, if any, replaces its sound level and, with ulab, its spectrum.
+        """
         if self.checkpoint_in:
             self.checkpoint_in -= 1
         elif self.outbox.has_passed_on(self._data_number):
@@ -79,6 +88,8 @@ class Session:
             if self._audio:
                 self._keep_audio(audio, self._audio)
             sound = self._front_end.level(audio)
+            if self._spectrum is not None:
+                self._spectrum.step(audio, row)
         if self._width > SAMPLED and samples_differ(row, self.pipeline.held, SAMPLED, self._width):
             self.flush()  # A frame has one set of held values.
             take_samples(self.pipeline.held, row, 0, SAMPLED, self._width)

@@ -2,13 +2,28 @@
 
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from eupnea.cli import console, options
 from eupnea.cli.record import board_port
 from eupnea.text import for_terminal
+
+if TYPE_CHECKING:
+    from eupnea.formats.log.segment import Description
+
+
+def _ulab_in_words(board: "Description") -> str:
+    if board.facts.get("ulab"):
+        return "yes"
+    version = board.text("unusable_ulab")
+    return (
+        (f"{version} is too old, so it is not used" if version else "no")
+        + ". Only snoring needs it: get a MicroPython image with ulab 6.7.1 or later "
+        "(github.com/v923z/micropython-ulab says how to build one), "
+        "and run `eupnea flash --firmware IMAGE.uf2`"
+    )
 
 
 def doctor(
@@ -39,9 +54,7 @@ def doctor(
         "board": f"{board.text('machine')}, id {board.text('id')}",
         "firmware": f"eupnea {board.text('firmware')} on {board.runtime}"
         + ("" if current else "; not this computer's detector code, so run `eupnea flash`"),
-        "ulab": "yes"
-        if board.facts.get("ulab")
-        else "no (only the microphone's spectrum needs it)",
+        "ulab": _ulab_in_words(board),
         "methods": ", ".join(board.settings.methods) or "none",
         **found.sensors,
     }

@@ -72,6 +72,7 @@ def flash(
             pins.check_radio(profile.pins, profile.facts, runtime.machine)
             for fault in runtime.known_faults:
                 console.warning(fault)
+            profile = heap.without_what_cannot_run(profile, repl, console.note)
             profile = heap.fit(profile, heap.size_kb(repl), console.note)
             files = flashing.firmware_files(profile, runtime.architecture)
             with console.progress("copying") as advance:

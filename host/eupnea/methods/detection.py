@@ -140,7 +140,8 @@ def _with_spectrum(method: Method, sound: Sound, name: str) -> Sound:
         )
     if sound.spectrum is None and sound.fs < AUDIO_HZ:
         warn(
-            f"{name} has sound at {sound.fs:g} Hz: under {AUDIO_HZ} Hz, about half of the snores are missed"
+            f"{name} has sound at {sound.fs:g} Hz; "
+            f"under {AUDIO_HZ} Hz, about half of the snores are missed"
         )
     return replace(sound, spectrum=partial(spectrum_of, sound))
 

@@ -27,6 +27,7 @@ COST_KB = {
     "inflection": 14,
     "ord": 7,
     "cmw": 6,
+    "snore": 16,  # With the spectrum.
     "score": 11,
     # Parts, by their keys in `Profile.for_board`
 }
@@ -38,6 +39,18 @@ def size_kb(board: Repl) -> float:
     """On an ESP32, whose heap grows, this includes what it can still take."""
     board.run("import gc; gc.collect()")
     return float(board.value("gc.mem_free() + gc.mem_alloc()")) / 1000
+
+
+def without_what_cannot_run(profile: Profile, board: Repl, say: Callable[[str], None]) -> Profile:
+    """`snore` needs ulab. On stock firmware it must not take the room of another method."""
+    settings = profile.settings
+    board.run("try:\n import ulab\nexcept ImportError:\n ulab = None")
+    if "snore" not in settings.methods or board.value("ulab is not None"):
+        return profile
+    say("this MicroPython has no ulab, so the board will not look for snores; see `eupnea doctor`")
+    methods = [name for name in settings.methods if name != "snore"]
+    rest = Settings(settings.channels, methods, settings.parameters, settings.inverted)
+    return replace(profile, settings=rest)
 
 
 def needed_kb(profile: Profile, methods: Collection[str]) -> int:

@@ -16,6 +16,7 @@ from eupnea.fixed.adc import channel_bits
 from eupnea.fixed.runtime import package_folder
 from eupnea.fixed.source import detector_digest
 from eupnea.methods import METHODS, parameters
+from eupnea_shared.channels import SPECTRUM
 from eupnea_shared.pulse_oximeter import INTERCEPT, SLOPE
 from eupnea_shared.settings import Settings
 
@@ -176,7 +177,9 @@ def _combine(name: str, base: Mapping[str, Any], user: Mapping[str, Any], folder
     tables = _table(user, "parameters", METHODS)
     values = {m: _parameters(m, _table(tables, m, None)) for m in tables}
     inverted = channel_bits(_names(user, "invert", WAVES) or ())
-    settings = Settings(channel_bits(roles), methods, values, inverted)
+    # The firmware leaves the spectrum out again if it has no ulab, or no use for it.
+    channels = channel_bits(roles) | (SPECTRUM if "sound" in roles else 0)
+    settings = Settings(channels, methods, values, inverted)
     if "cue" in pins and "ord" not in settings.methods:
         raise InputError("the cue pin follows ord, which needs both belts and a place in methods")
     return Profile(
