@@ -49,6 +49,18 @@ class ADC:
         return _BREATH[self._at] if self._breathes else 100
 
 
+class I2C:
+    """A converter at 0x48 that reads 0x1234."""
+
+    def __init__(self, number):
+        pass
+
+    def readfrom_into(self, address, reply):
+        if address != 0x48:
+            raise OSError(5)
+        reply[0], reply[1] = 0x12, 0x34
+
+
 class Timer:
     PERIODIC = 1
 
