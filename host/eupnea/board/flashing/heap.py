@@ -30,6 +30,10 @@ COST_KB = {
     "snore": 16,  # With the spectrum.
     "score": 11,
     # Parts, by their keys in `Profile.for_board`
+    "i2c": 1,
+    "coils": 3,
+    "oximeter": 12,
+    "cue_pin": 1,
 }
 # The least missed first. The host can run any of them on the log afterwards.
 _DISPENSABLE = ("inflection", "breathfinder", "ord", "cmw", "snore", "peaks")
