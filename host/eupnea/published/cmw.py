@@ -1,5 +1,5 @@
-"""Breath cycles by the characteristic moment waveform, from Fang, Jiang and Wang, Journal of
-Healthcare Engineering, 2018: equations 1 to 7, and the five steps of section 4.
+"""Breath cycles by the characteristic moment waveform, from Fang, Jiang and Wang, 2018:
+equations 1 to 7, and the five steps of section 4.
 
 Equations 1 to 3 take every sample at the audio's own rate (the paper's is 44.1 kHz). The integrals
 take every sample too, and are evaluated each 10 ms, so that a night fits in memory.
