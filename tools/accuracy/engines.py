@@ -9,7 +9,6 @@ import argparse
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from functools import cache
 from itertools import pairwise
 from pathlib import Path
 from typing import NamedTuple, TypeAlias
@@ -166,7 +165,9 @@ def rows(suite: Suite, root: Path) -> Iterator[str]:
         raise SystemExit(f"{root / suite.folder} holds no {suite.pattern}")
     recordings = {path: _read(path, suite) for path in paths}
     figures = [
-        suite.judge([Result(p, r, detect(suite.method, r, engine=e)) for p, r in recordings.items()])
+        suite.judge(
+            [Result(p, r, detect(suite.method, r, engine=e)) for p, r in recordings.items()]
+        )
         for e in ENGINES
     ]
     heading = f"`{suite.method}` | {suite.folder}"

@@ -42,6 +42,7 @@ def detect(
     from eupnea.formats.event_table import EventTable
     from eupnea.methods import method_named
 
+    method_named(method).check_engine(engine)
     columns = method_named(method).columns
     how = options.parse_detection(engine, invert, preset, param)
     job = partial(_detect_in, method, options.parse_signals(signal), fs, how)

@@ -58,12 +58,12 @@ def _evaluate_file(task: _Task, file: str) -> tuple[str, "Evaluation"]:
     else:
         name, engine = task.against
         source, how = f"{name} ({engine})", {**task.how, "engine": engine}
-        if name == task.method:
-            truth = detection.detect(name, recording, **how)
-        else:
+        other = recording
+        if name != task.method:
             other = formats.read(file, task.signals, task.fs, METHODS[name])
-            how.update(preset=None, params=None)
-            truth = detection.detect(name, other, **how)
+        if name != task.method or "published" in (engine, task.how["engine"]):
+            how.update(preset=None, params=None)  # Its parameters are not this one's.
+        truth = detection.detect(name, other, **how)
     found = kept(detection.detect(task.method, recording, **task.how))
     if task.against and task.against[0] == task.method:
         result = evaluation.evaluate_engines(
@@ -122,9 +122,10 @@ def _parse_against(text: str, method: str, engine: str) -> tuple[str, str]:
     other = other or "reference"
     if name not in METHODS or other not in engines:
         raise InputError(
-            f"--against takes reference, fixed, METHOD or METHOD:ENGINE, not {text!r} "
+            f"--against takes reference, fixed, published, METHOD or METHOD:ENGINE, not {text!r} "
             f"(methods: {', '.join(METHODS)})"
         )
+    METHODS[name].check_engine(other)
     if (name, other) == (method, engine):
         raise InputError(f"--against {text} would compare {method} with itself; change --engine")
     if not comparable(METHODS[method], METHODS[name]):
@@ -149,6 +150,14 @@ def _parse_ignored(kinds: list[str]) -> tuple[str, ...]:
         if kind not in known:
             raise InputError(f"--ignore takes one of {', '.join(known)}, not {kind!r}")
     return tuple(kinds)
+
+
+def _add_success_rates(rows: list[Any]) -> None:
+    """The sound paper's own measure, as in its Table 2."""
+    from eupnea.published.cmw import success_rate
+
+    for events in (row["events"] for row in rows if "events" in row):
+        events["success_rate"] = success_rate(events["found"], events["true"])
 
 
 def _without_nan(value: Any) -> Any:
@@ -176,7 +185,7 @@ def evaluate(
     against: Annotated[
         str | None,
         typer.Option(
-            metavar="WHAT", help="In place of labels: reference, fixed, METHOD or METHOD:ENGINE."
+            metavar="WHAT", help="In place of labels: an engine, METHOD or METHOD:ENGINE."
         ),
     ] = None,
     tolerance: Annotated[
@@ -212,7 +221,7 @@ def evaluate(
     from eupnea.cli.evaluate_tables import print_figures
     from eupnea.methods import method_named
 
-    method_named(method)
+    method_named(method).check_engine(engine)
     if labels and against:
         raise InputError("--labels and --against both say what is true; give one")
     if plot:
@@ -228,6 +237,8 @@ def evaluate(
     pooled = pool([result for _, (_, result) in results])
     rows = [{"file": f, "against": source, **result.as_dict()} for f, (source, result) in results]
     figures = {"method": method, "engine": engine.value, "files": rows, "pooled": pooled.as_dict()}
+    if method == "cmw":
+        _add_success_rates([*rows, figures["pooled"]])
     sources = {source for _, (source, _) in results}
     title = f"{method} ({engine.value}) against {sources.pop() if len(sources) == 1 else 'labels'}"
     if as_json:

@@ -14,6 +14,7 @@ _COLUMNS = {
     "events": {
         **{key: key for key in ("found", "true", "matched", "precision", "recall")},
         "f1": "F1",
+        "success_rate": "success %",
     },
     "minutes": {
         **{key: key for key in ("minutes", "accuracy", "sensitivity", "specificity", "precision")},
@@ -57,7 +58,7 @@ def print_figures(title: str, figures: Figures) -> None:
 
 
 def _by_file(part: str, figures: Figures) -> list[list[str]]:
-    columns = _COLUMNS[part]
+    columns = {k: head for k, head in _COLUMNS[part].items() if k in figures["pooled"][part]}
     rows = [(file["file"], file[part]) for file in figures["files"] if part in file]
     if len(rows) > 1:
         spread = _across_files([row for _, row in rows]) if part == "transitions" else []
@@ -104,7 +105,9 @@ def _print_confusion(cells: Sequence[Figures]) -> None:
 def _cell(key: str, value: float) -> str:
     if isinstance(value, int):
         return str(value)
-    return "-" if math.isnan(value) else f"{value:.{1 if key.endswith('per_hour') else 3}f}"
+    return (
+        "-" if math.isnan(value) else f"{value:.{1 if key.endswith(('per_hour', 'rate')) else 3}f}"
+    )
 
 
 def _print_table(caption: str, rows: Sequence[Sequence[str]]) -> None:

@@ -13,6 +13,7 @@ from eupnea.errors import InputError
 class Engine(StrEnum):
     reference = "reference"
     fixed = "fixed"
+    published = "published"
 
 
 _METHODS = ("peaks", "breathfinder", "inflection", "ord", "cmw", "oximetry", "snore", "score")
@@ -29,7 +30,11 @@ Files = Annotated[
     list[str], typer.Argument(metavar="FILE...", help="EDF or BDF, tables, audio, or .eup logs.")
 ]
 EngineChoice = Annotated[
-    Engine, typer.Option(help="Floating point, or the integer code that a board runs.")
+    Engine,
+    typer.Option(
+        help="Our design in floating point, the integer code that a board runs, "
+        "or the paper's method as printed."
+    ),
 ]
 Signals = Annotated[
     list[str] | None,

@@ -1,9 +1,9 @@
-"""One `detect` over both engines."""
+"""One `detect` over the three engines."""
 
 from collections.abc import Collection, Mapping
 from dataclasses import replace
 from functools import partial
-from typing import Any, Literal, TypeAlias
+from typing import Any, Literal, TypeAlias, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,7 +14,7 @@ from eupnea.events import Events
 from eupnea.fixed import adc
 from eupnea.fixed.engine import run_pipeline
 from eupnea.methods import decoding, parameters
-from eupnea.methods.left_out import warn_of_losses
+from eupnea.methods.left_out import warn_of_gaps, warn_of_losses
 from eupnea.methods.table import Method, method_named
 from eupnea.recording import Recording, Signal, Sound
 from eupnea.reference.polarity import looks_reversed
@@ -23,7 +23,7 @@ from eupnea.resampling import without_wild_start
 from eupnea_shared.settings import Settings
 from eupnea_shared.units import AUDIO_HZ
 
-Engine: TypeAlias = Literal["reference", "fixed"]
+Engine: TypeAlias = Literal["reference", "fixed", "published"]
 
 _SLOWEST_GOOD_HZ = 4
 
@@ -40,21 +40,30 @@ def detect(
 ) -> Events:
     """Run a method on a Recording, on arrays by role, or on one array; arrays need `fs`.
 
+    `engine` is our design in floating point ("reference") or in the board's integers ("fixed"), or
+    the paper's own method ("published"), which has its own parameters and no quality gates.
+
     `invert` names the roles whose inspiration reads the other way. `params` overrides the
     method's parameters by name, after `preset`. A `LeftOutWarning` says how much and why, whenever
     more than 3% of the recording could not be used.
     """
     chosen = method_named(method)
+    if engine not in get_args(Engine):
+        raise InputError(f"there is no engine {engine!r}; choose {' or '.join(get_args(Engine))}")
+    chosen.check_engine(engine)
     recording = data if isinstance(data, Recording) else _from_arrays(chosen, data, fs)
     recording = _inputs_of(chosen, recording)
-    values = parameters.with_preset(chosen, preset, params or {})
     check_roles(invert)
-    if engine not in _ENGINES:
-        raise InputError(f"there is no engine {engine!r}; choose {' or '.join(_ENGINES)}")
     recording = flipped(recording, invert)
-    with noting_surveys() as surveys:
-        found = chosen.complete(_ENGINES[engine](chosen, recording, values))
-    warn_of_losses(chosen, recording, found, surveys)
+    if engine == "published":
+        as_printed = parameters.for_published(chosen, preset, params or {})
+        found = chosen.complete(chosen.published.detect(recording, as_printed))
+        warn_of_gaps(chosen, recording)
+    else:
+        values = parameters.with_preset(chosen, preset, params or {})
+        with noting_surveys() as surveys:
+            found = chosen.complete(_ENGINES[engine](chosen, recording, values))
+        warn_of_losses(chosen, recording, found, surveys)
     if method == "inflection" and "flow" in recording.signals:
         _check_polarity(recording.signals["flow"], "flow" in invert)
     return found

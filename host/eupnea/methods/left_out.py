@@ -45,13 +45,23 @@ def warn_of_losses(
         lost = _as_surveyed(surveys, recording.seconds, found if kinds & {*_BREATH_KINDS} else None)
     else:
         return
+    _warn(method, recording, lost)
+
+
+def warn_of_gaps(method: Method, recording: Recording) -> None:
+    """The same for the published engine, which judges no quality and loses only missing samples."""
+    missing_s = [np.isnan(signal.values).sum() / signal.fs for signal in recording.signals.values()]
+    _warn(method, recording, Counter({CAUSES[Fault.GAP]: round(max(missing_s, default=0))}))
+
+
+def _warn(method: Method, recording: Recording, lost: Counter[str]) -> None:
     total = min(sum(lost.values()), recording.seconds)
     if total > QUIET_SHARE * recording.seconds:
         causes = "; ".join(f"{_length(s)} of {cause}" for cause, s in lost.most_common() if s)
         warnings.warn(
             f"{method.name} left out {total / recording.seconds:.0%} of the recording: {causes}",
             LeftOutWarning,
-            stacklevel=3,
+            stacklevel=4,
         )
 
 

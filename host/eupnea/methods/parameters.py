@@ -1,7 +1,8 @@
-"""A method's parameters, for either engine.
+"""A method's parameters, for each engine.
 
 A field of the reference's `Params` has a twin of the same name in the fixed module's `PARAMETERS`,
-in thousandths. Fields without a twin belong to the reference alone.
+in thousandths. Fields without a twin belong to the reference alone. The published engine has its
+own `Params`.
 """
 
 import math
@@ -54,13 +55,23 @@ def for_fixed(method: Method, values: Mapping[str, object]) -> dict[str, int]:
 
 
 def for_reference(method: Method, values: Mapping[str, object]) -> Any:
-    default = asdict(method.reference.DEFAULT)
+    return _changed(method, method.reference.DEFAULT, values, "")
+
+
+def for_published(method: Method, preset: str | None, values: Mapping[str, object]) -> Any:
+    if preset not in (None, "paper"):
+        raise InputError(f"{method.name} has no preset {preset!r} as published; use --param")
+    return _changed(method, method.published.DEFAULT, values, " as published")
+
+
+def _changed(method: Method, params: Any, values: Mapping[str, object], where: str) -> Any:
+    default = asdict(params)
     changes = {}
     for name, value in values.items():
         if name not in default:
             raise InputError(
-                f"{method.name} has no parameter {name!r} (it has: {', '.join(default)})"
+                f"{method.name} has no parameter {name!r}{where} (it has: {', '.join(default)})"
             )
         number = _number(method, name, value)
         changes[name] = type(default[name])(number)
-    return replace(method.reference.DEFAULT, **changes)
+    return replace(params, **changes)

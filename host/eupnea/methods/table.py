@@ -39,12 +39,27 @@ class Method:
     # seconds, or else by a weighted overlap above this share.
     tolerance_s: float | None = None
     overlap: float = 0.0
+    has_paper: bool = False  # And so a module `published/NAME.py`.
     reads_spectrum: bool = False  # Of the sound, in place of its level.
 
     @property
     def reference(self) -> Any:
         """The module with `detect`, `Params`, `DEFAULT` and `PRESETS`."""
         return import_module(f"eupnea.reference.{self.name}")
+
+    @property
+    def published(self) -> Any:
+        """The paper's module, with `detect`, `Params` and `DEFAULT`."""
+        self.check_engine("published")
+        return import_module(f"eupnea.published.{self.name}")
+
+    def check_engine(self, engine: str) -> None:
+        if engine == "published" and not self.has_paper:
+            papers = ", ".join(name for name, method in METHODS.items() if method.has_paper)
+            raise InputError(
+                f"{self.name} has no paper, so no published engine (these have: {papers}); "
+                "use reference or fixed"
+            )
 
     @property
     def roles(self) -> tuple[str, ...]:
@@ -56,7 +71,7 @@ class Method:
         return tuple(dict.fromkeys([*(measure.column for measure in measures), *self.derived]))
 
     def complete(self, found: Events) -> Events:
-        """Either engine's events with exactly the method's columns, the derived ones filled in."""
+        """Any engine's events with exactly the method's columns, the derived ones filled in."""
         blank = np.full(len(found), np.nan)
         measures = {name: found.measures.get(name, blank) for name in self.columns}
         found = Events(found.onset, found.duration, found.kind, **measures)
@@ -93,6 +108,7 @@ METHODS = {
             _ONE_BELT,
             {kinds.PEAK: ("peak", Measure("height", 1 / 16, "span"))},
             tolerance_s=0.5,
+            has_paper=True,
         ),
         Method(
             "breathfinder",
@@ -100,6 +116,7 @@ METHODS = {
             _ONE_BELT,
             {kinds.BREATH: ("breath", _CONFIDENCE)},
             overlap=0.8,
+            has_paper=True,
         ),
         Method(
             "inflection",
@@ -117,6 +134,7 @@ METHODS = {
                 "minute_ventilation": lambda e: 60 * e.measures["tidal_volume"] / e.duration,
             },
             tolerance_s=0.3,
+            has_paper=True,
         ),
         Method(
             "ord",
@@ -124,6 +142,7 @@ METHODS = {
             (("thorax", "abdomen"),),
             {kinds.STAGE2: ("stage2", _DROP), kinds.STAGE3: ("stage3", _DROP)},
             {kinds.STAGE4: Measure("stage4")},
+            has_paper=True,
         ),
         Method(
             "cmw",
@@ -135,6 +154,7 @@ METHODS = {
             },
             {kinds.SOUND_RATE: Measure("rate", 0.001)},
             overlap=0.5,
+            has_paper=True,
         ),
         Method(
             "oximetry",

@@ -89,8 +89,8 @@ def divergence_points(f: Floats, g: Floats) -> NDArray[np.intp]:
 
 
 def stages(f: Floats, g: Floats, theta: Floats) -> NDArray[np.int_]:
-    """Equation 6: BE. G is below alpha, ln 2, whenever F > G. Stage 3 needs a theta."""
-    return np.where(f <= g, 1, np.where(g < theta, 3, 2))
+    """Equation 6: BE. G is below alpha, ln 2, whenever F > G. Without a theta it is stage 1."""
+    return np.select([f <= g, theta <= g, g < theta], [1, 2, 3], 1)
 
 
 def adaptive_threshold(baseline: ArrayLike, threshold_percent: float) -> Floats:

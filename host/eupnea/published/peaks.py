@@ -69,7 +69,7 @@ def remove_wander(belt: Floats, f_i: Floats, params: Params = DEFAULT) -> Floats
     """Step 4: a high-pass at the 2.5th percentile of f_i over the whole recording."""
     corner_hz = float(np.percentile(f_i, params.high_pass_percentile))
     sections = butter(FILTER_ORDER, corner_hz, "highpass", fs=RATE_HZ, output="sos")
-    return np.asarray(sosfiltfilt(sections, belt))
+    return np.asarray(sosfiltfilt(sections, belt, padtype="even", padlen=WINDOW - 1))
 
 
 def is_true_extreme(size: float, earlier: deque[float], start: float, params: Params) -> bool:

@@ -21,7 +21,9 @@ def sleep_sound(pauses=(), count=30):
 
 
 def test_equations_1_to_3():
-    assert cmw.entropy(np.array([0, 1 / np.e, -1 / np.e])) == pytest.approx([0, 1 / np.e, -1 / np.e])
+    assert cmw.entropy(np.array([0, 1 / np.e, -1 / np.e])) == pytest.approx(
+        [0, 1 / np.e, -1 / np.e]
+    )
     assert cmw.cut(np.array([0.3, -0.3, 0.05]), 0.1) == pytest.approx([0.18, -0.18, 0.075])
     assert cmw.limit(np.array([0.2, -1])) == pytest.approx([0.03, 0.7])
 
