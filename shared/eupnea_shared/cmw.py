@@ -1,14 +1,18 @@
 """Breaths and apneas by sound: the characteristic moment waveform of Fang et al., 2018.
 
-A cursor follows the frames of `hearing`, half a breath behind. It waits while the scale is unknown
-and catches up afterwards, so the breaths of the first minute are late but not lost.
+A cursor follows the frames of `hearing`. It enters a span of 32 frames once `rhythm` has settled
+the span's scale, and catches up after a wait, so the first breaths are late but not lost.
 """
+
+from array import array
 
 from eupnea_shared import faults, kinds
 from eupnea_shared.compat import Emit, Parameters, const
 from eupnea_shared.cycles import Cycles
-from eupnea_shared.hearing import AUDIBLE, DOUBTFUL
+from eupnea_shared.hearing import AUDIBLE, DOUBTFUL, HINDSIGHT
 from eupnea_shared.inputs import Inputs
+from eupnea_shared.kernels.cmw import moment, nearest_minimum
+from eupnea_shared.rhythm import LOOK_BACK_SPANS, Rhythm
 
 PARAMETERS = {
     "cycle_s": (0, 0, 12_000),
@@ -18,12 +22,18 @@ PARAMETERS = {
     "rate_gate": (0, 0, 1000),
 }
 
-_MASK = const(0x7FFF)
-_LONGEST_WAIT = const(448)  # Frames: 72 s. The history also holds the moment's reach before that.
-_LEAST_MOMENT = const(20)  # Moments are in tenths of the waveform's unit.
-_PULL = const(20)  # How much quieter a minimum must be to be taken at the window's edge.
-_SHORTEST_FAULT = const(63)  # 10 s.
+_LEAST_FAINT_MOMENT = const(3072)  # Twice the waveform's unit, with no plain sound to vouch for it.
+_SHORTEST_FAULT = const(63)  # Frames: 10 s.
 _LONGEST_FAULT = const(22_500)  # A longer one is reported an hour at a time.
+_LONG_AGO = const(30_000)
+
+# A row of `_spans`, which is a ring of sixteen.
+_CYCLE = const(0)  # 0 without breathing.
+_STRENGTH = const(1)
+_PLAIN = const(2)
+_CAUSE = const(3)  # What to blame if there is no breathing.
+_MUTE = const(4)  # It holds nothing but a silence that is not trusted.
+_ROW = const(5)
 
 
 class Cmw:
@@ -31,126 +41,132 @@ class Cmw:
         assert inputs.hearing is not None
         self._emit = emit
         self._hearing = inputs.hearing
+        self._rhythm = Rhythm(inputs.hearing)
         self._cycles = Cycles(emit, inputs.hearing, parameters)
         self._fixed_cycle = parameters["cycle_s"] and max(8, (parameters["cycle_s"] + 80) // 160)
         self._moment_share = parameters["moment_cycles"]
         self._adjust_share = parameters["adjust_cycles"]
-        self._cursor = _MASK  # The last frame dealt with.
-        self._reach = self._s0 = self._s1 = self._s2 = self._moment = self._rising = 0
-        self._deaf_frames = 0
-        self._cause = faults.NOISE
+        self._spans = array("H", bytes(32 * _ROW))
+        self._taken = 511  # The last frame that `_rhythm` has had.
+        self._undecided = 0  # The first span whose scale is not known.
+        self._cycle = self._reach = self._window = self._plain = self._strength = 0  # The cursor's.
+        self._run = self._moment = self._rising = self._silent = self._doubted = 0
+        self._cause = self._deaf_frames = 0
 
     def step(self) -> None:
         hearing = self._hearing
-        if hearing.phase & 1:  # `hearing` has its longest work in one of these ticks.
-            return
-        behind = (hearing.frame - self._cursor) & _MASK
-        if hearing.fault:
-            self._cause = hearing.fault
-        if hearing.rhythm.settled:
-            cycle = self._fixed_cycle or hearing.rhythm.period
-            ahead = (cycle >> 1) + 2
-            if behind > ahead:
-                self._advance(cycle)
-                self._cycles.advance(self._cursor, behind > ahead + 8)
-                return
-        if behind >= _LONGEST_WAIT:
-            self._skip()
+        if hearing.phase == 1:
+            self._take_frame()
+        elif hearing.phase:  # Two ticks of the four, which is twice the pace of the frames.
+            at = (self._cycles.cursor + 1) & 511
+            if at >> 5 != self._undecided:
+                if not at & 31:
+                    self._enter_span(at >> 5)
+                if (hearing.frame - at) & 511 >= max(self._reach, self._window) + HINDSIGHT:
+                    self._advance()
 
     def finish(self) -> None:
-        hearing = self._hearing
+        hearing, cycles = self._hearing, self._cycles
+        self._take_frame()
         hearing.finish()
-        while self._cursor != hearing.frame:
-            if hearing.rhythm.period:
-                self._advance(self._fixed_cycle or hearing.rhythm.period)
-            else:
-                self._skip()
-        self._cycles.close((self._cursor + 1) & _MASK)
+        self._end_span(((hearing.frame + 1) & 511) >> 5, True)
+        while cycles.cursor != hearing.frame:
+            if cycles.cursor & 31 == 31:
+                self._enter_span(((cycles.cursor + 1) & 511) >> 5)
+            self._advance()
+        cycles.close()
         self._end_deafness()
 
-    def _skip(self) -> None:
-        """Give up on a frame that no rhythm came for."""
-        if self._reach:
-            self._cycles.close((self._cursor + 1) & _MASK)
-            self._reach = self._rising = 0
-        self._cursor = (self._cursor + 1) & _MASK
-        self._note_deafness()
+    def _take_frame(self) -> None:
+        frame = self._hearing.frame
+        if frame != self._taken:
+            self._taken = frame
+            self._rhythm.listen()
+            if frame & 31 == 31:
+                self._end_span(frame >> 5, False)
 
-    def _advance(self, cycle: int) -> None:
+    def _end_span(self, newest: int, is_last: bool) -> None:
+        """Each span takes the first settled scale from its own end on, unless talk comes first."""
+        hearing, rhythm, spans = self._hearing, self._rhythm, self._spans
+        cause = hearing.fault
+        spans[newest * _ROW + _MUTE] = (
+            1 if cause and hearing.proven and not rhythm.audible_frames else 0
+        )
+        if not cause or cause == faults.NOISE:
+            cause = faults.MOVEMENT if rhythm.audible_frames else faults.NOISE
+        spans[newest * _ROW + _CAUSE] = cause
+        rhythm.update(is_last)
+        for age in range((newest - self._undecided) & 15, -1, -1):
+            if not (rhythm.settled or rhythm.talk or is_last or age == LOOK_BACK_SPANS):
+                break
+            row = self._undecided * _ROW
+            applies = rhythm.settled and age <= rhythm.reach
+            spans[row + _CYCLE] = (self._fixed_cycle or rhythm.period) if applies else 0
+            spans[row + _STRENGTH], spans[row + _PLAIN] = rhythm.strength, rhythm.plain
+            self._undecided = (self._undecided + 1) & 15
+
+    def _enter_span(self, span: int) -> None:
+        """Load a span's scale. Doing so again changes nothing."""
+        spans, row = self._spans, span * _ROW
+        self._cycle = cycle = spans[row + _CYCLE]
+        self._reach = max(2, (cycle * self._moment_share + 500) // 1000)
+        self._window = max(1, (cycle * self._adjust_share + 500) // 1000)
+        self._strength, self._plain = spans[row + _STRENGTH], spans[row + _PLAIN]
+        if not cycle:
+            self._cycles.close()
+            self._run = self._silent = self._doubted = 0
+        cause = spans[row + _CAUSE] if spans[row + _MUTE] or not cycle else faults.GOOD
+        if cause != self._cause or self._deaf_frames >= _LONGEST_FAULT:
+            self._end_deafness()
+            if not cause:  # Otherwise a stretch too short to report joins the next.
+                self._deaf_frames = 0
+            self._cause = cause
+
+    def _advance(self) -> None:
         cycles, history = self._cycles, self._hearing.history
-        is_first = not self._reach
-        self._cursor = cursor = (self._cursor + 1) & _MASK
-        moment = self._next_moment(max(2, (cycle * self._moment_share + 500) // 1000))
-        # Step 1: a maximum, in the frame before, that has a sound after it.
-        if self._rising and self._moment >= moment and self._moment > _LEAST_MOMENT:
-            heard = 0
-            for at in range(cursor - 1, cursor + (cycle >> 1)):
-                heard += history[at & 511] & AUDIBLE
-                if heard > AUDIBLE:
-                    cycles.strength = self._hearing.rhythm.strength
-                    cycles.offer(self._adjust(cursor - 1, cycle), self._moment, cycle)
-                    break
-        self._rising = 1 if moment > self._moment or is_first else 0
-        self._moment = moment
-
-        entry = history[cursor & 511]
-        if entry & DOUBTFUL:
-            cycles.doubtful = (cycles.doubtful + 1) & _MASK
+        cycles.advance()
+        if self._cause:
+            self._deaf_frames += 1
+        if not self._cycle:
+            return
+        entry = history[cycles.cursor]
         if not entry & AUDIBLE:
-            cycles.silent = (cycles.silent + 1) & _MASK
-        if entry & (DOUBTFUL | AUDIBLE) == DOUBTFUL:
-            self._note_deafness()
-        elif self._deaf_frames:
-            self._end_deafness()
+            self._silent = min(self._silent + 1, _LONG_AGO)
+            self._doubted |= entry & DOUBTFUL
+        elif self._silent:
+            if self._silent >= cycles.long and self._plain:
+                cycles.end_pause(
+                    0 if self._doubted else self._silent - 1, self._cycle, self._strength
+                )
+            self._silent = self._doubted = 0
 
-    def _next_moment(self, h: int) -> int:
-        """Equation 5 by running sums, about a point a quarter of the reach before the cursor.
+        height, now = self._moment, moment(history, cycles.cursor, self._reach)
+        least = 0 if self._plain else _LEAST_FAINT_MOMENT
+        if self._run and self._rising and height >= now and height > least:
+            self._offer(height)
+        self._rising = 1 if now > height or not self._run else 0
+        self._moment = now
+        if self._run < _LONG_AGO:
+            self._run += 1
 
-        So shifted, it peaks highest where the louder sound lies ahead: at the start of a breath.
-        The reach is at most 39 and the waveform within +-31, so the sums are within 2**21.
-        """
-        history, cursor = self._hearing.history, self._cursor
-        if h == self._reach:
-            old = (history[(cursor - h - 1) & 511] & 63) - 32
-            new = (history[(cursor + h) & 511] & 63) - 32
-            s0 = self._s0 - old + new
-            s1 = self._s1 + h * old + (h + 1) * new
-            s2 = self._s2 - h * h * old + (h + 1) * (h + 1) * new - 2 * s1 + s0
-            s1 -= s0
-        else:
-            s0 = s1 = s2 = 0
-            for shift in range(-h, h + 1):
-                new = (history[(cursor + shift) & 511] & 63) - 32
-                s0 += new
-                s1 += shift * new
-                s2 += shift * shift * new
-        self._reach, self._s0, self._s1 = h, s0, s1
-        self._s2 = s2
-        return 10 * (6 * s2 - 2 * h * (h + 1) * s0 + 3 * h * s1) // (3 * h * h * h)
-
-    def _adjust(self, maximum: int, cycle: int) -> int:
-        """Steps 3 and 4: move a point to the waveform's minimum in a window about it."""
-        history = self._hearing.history
-        window = max(1, (cycle * self._adjust_share + 500) // 1000)
-        least = best = 0x7FFF
-        for shift in range(-window, window + 1):
-            cost = (history[(maximum + shift) & 511] & 63) * window + _PULL * abs(shift)
-            if cost < least:
-                least, best = cost, shift
-        # A silent minimum is flat, and the breath starts at its end. A sound is heard a frame late.
-        sound = best
-        while sound < cycle >> 1 and not history[(maximum + sound) & 511] & AUDIBLE:
-            sound += 1
-        return (maximum + max(best, sound - 2)) & _MASK
-
-    def _note_deafness(self) -> None:
-        self._deaf_frames += 1
-        if self._deaf_frames == _LONGEST_FAULT:
-            self._end_deafness()
+    def _offer(self, height: int) -> None:
+        """Step 1: the frame before the cursor is a maximum. Plain breaths need a sound next."""
+        hearing, cursor, window = self._hearing, self._cycles.cursor, self._window
+        before = min(window, self._run - 1)
+        after = min(window, ((hearing.frame - cursor) & 511) + 1)
+        shift = nearest_minimum(hearing.history, cursor - 1, window, before, after) - 1
+        if self._plain:
+            sound = shift
+            while sound <= self._reach and not hearing.history[(cursor + sound) & 511] & AUDIBLE:
+                sound += 1
+            if sound > self._reach:
+                return
+            shift = max(shift, sound - 1)  # A silent minimum is flat: the breath starts at its end.
+        self._cycles.offer(-shift, height, self._cycle, self._strength)
 
     def _end_deafness(self) -> None:
         frames, hearing = self._deaf_frames, self._hearing
-        self._deaf_frames = 0
         if frames >= _SHORTEST_FAULT:
-            age = 4 * (((hearing.frame - self._cursor) & _MASK) + frames) + hearing.phase
+            self._deaf_frames = 0
+            age = 4 * (((hearing.frame - self._cycles.cursor) & 511) + frames) + hearing.phase - 1
             self._emit(kinds.SOUND_FAULT, age, 4 * frames, self._cause)

@@ -1,6 +1,6 @@
 """From the maxima of the moment waveform to breaths, apneas and the rate.
 
-Times are frames modulo 2**15, as `hearing` numbers them.
+Times are in frames, counted back from the cursor of `cmw`.
 """
 
 from array import array
@@ -8,167 +8,123 @@ from array import array
 from eupnea_shared import kinds
 from eupnea_shared.compat import Emit, Parameters, const
 from eupnea_shared.hearing import Hearing
+from eupnea_shared.rhythm import LONGEST
 
-_MASK = const(0x7FFF)
 _MINUTE = const(375)
-_UNEVEN_COST = const(600)  # In the units of the moment.
-_BREAK_COST = const(150)
-
-# A row of `_points`, which is a ring of sixteen.
-_TIME = const(0)
-_CYCLE = const(1)
-_TOTAL = const(2)  # Of the best chain that ends here, against that of the point before the newest.
-_LINK = const(3)  # How far back in the ring that chain's previous point is.
-_SILENT = const(4)
-_DOUBTFUL = const(5)
-_ROW = const(6)
-_RING = const(96)
+_LONG_AGO = const(30_000)
+_CLOSEST = const(6)  # Tenths of a cycle: where the next breath is expected.
+_FARTHEST = const(15)
+_SLACK_MS = const(1000)  # A breath's end is not heard, so a pause may be longer than it seems.
 
 
 class Cycles:
-    """`silent` and `doubtful` count such frames, modulo 2**15; the caller keeps them."""
+    """`cursor` is the last frame dealt with, and `long` the fewest frames of a pause."""
 
     def __init__(self, emit: Emit, hearing: Hearing, parameters: Parameters) -> None:
         self._emit = emit
         self._hearing = hearing
         self._shortest_ticks = parameters["shortest_pause_s"] // 40
-        # A breath's end is not heard, so a pause may be a second longer than it seems.
-        self._long = (parameters["shortest_pause_s"] - 841) // 160
+        self.long = (parameters["shortest_pause_s"] - _SLACK_MS + 159) // 160
         self._rate_gate = parameters["rate_gate"]
-        self._points = array("h", bytes(2 * _RING))
-        self._onsets = array("H", bytes(128))
-        self.silent = self.doubtful = self.strength = 0
-        self._newest = self._known = self._waiting = 0  # The last two in rows.
-        self._onset_at = self._onset_count = 0
-        self._open = self._cycle = self._silent_then = self._doubtful_then = 0
+        # No point is offered further behind the cursor than this.
+        self._margin = 2 + LONGEST * parameters["adjust_cycles"] // 1000
+        self._steps = array("H", bytes(128))  # From each point chosen to the next.
+        self.cursor = 511
+        self._step_at = self._chosen = 0  # How many points, up to the ring's size.
+        # The last point chosen, whose breath is `_open` until reported; and the best for the next.
+        self._age = self._cycle = self._strength = self._open = 0
+        self._best_age = self._best_cycle = self._best_strength = self._best_score = 0
 
-    def offer(self, time: int, height: int, cycle: int) -> None:
-        """Step 2: one maximum a cycle. The chain with most height and evenest steps wins."""
-        points, newest = self._points, self._newest
-        if self._known and (time - points[newest] - 1) & _MASK > _MASK - 64:
-            return  # Not after the point before it.
-        if self._waiting == 15:
-            self._decide()
-        base = points[newest + _TOTAL]
-        self._newest = newest = (newest + _ROW) % _RING
-        best, link = min(-base, 0), 0
-        for back in range(_ROW, _ROW * self._known + 1, _ROW):
-            at = (newest - back) % _RING
-            points[at + _TOTAL] = max(points[at + _TOTAL] - base, -9999)
-            total = points[at + _TOTAL] - _step_cost((time - points[at]) & _MASK, cycle)
-            if total > (best if link else -9999):
-                best, link = total, back
-        points[newest + _TIME] = time
-        points[newest + _CYCLE] = cycle
-        points[newest + _TOTAL] = height + best
-        points[newest + _LINK] = link or _RING
-        points[newest + _SILENT] = self.silent
-        points[newest + _DOUBTFUL] = self.doubtful
-        self._known = min(self._known + 1, 15)
-        self._waiting += 1
+    def advance(self) -> None:
+        """Move the cursor on, and settle what no later point could change."""
+        self.cursor = (self.cursor + 1) & 511
+        if self._age < _LONG_AGO:
+            self._age += 1
+        if self._best_cycle:
+            self._best_age += 1
+            self._choose_best_before(self._margin, False)
+        elif self._open and 4 * (self._age - self._margin - self._cycle) > self._shortest_ticks:
+            self._breath(4 * self._cycle, self._cycle)
 
-    def advance(self, now: int, patient: bool) -> None:
-        """Decide on a point that is two cycles old. If `patient`, wait until room is needed."""
-        if self._waiting:
-            at = (self._newest - _ROW * (self._waiting - 1)) % _RING
-            if not patient and 64 + 2 * self._points[at + _CYCLE] < (
-                (now + 64 - self._points[at]) & _MASK
-            ):
-                self._decide()
-        elif self._open and (now - self._onsets[self._onset_at]) & _MASK > (
-            2 * self._cycle + self._long + 6
+    def offer(self, age: int, height: int, cycle: int, strength: int) -> None:
+        """Step 2: one maximum a cycle. The highest wins, weighted by nearness to one cycle on."""
+        self._choose_best_before(age, False)
+        step = self._age - age if self._chosen else _LONG_AGO
+        if 10 * step >= _CLOSEST * cycle:
+            score = height * max(2 * (cycle - abs(step - cycle)), cycle) // cycle  # Under 2**26.
+            if not self._best_cycle or score > self._best_score:
+                self._best_age, self._best_score = age, score
+                self._best_cycle, self._best_strength = cycle, strength
+
+    def end_pause(self, silence: int, cycle: int, strength: int) -> None:
+        """The first sound after a long silence starts a breath. `silence` is 0 if not trusted."""
+        self._choose_best_before(1, True)
+        if not self._chosen or self._age > 1:
+            self._choose(1, cycle, strength, silence)
+
+    def close(self) -> None:
+        """End a run of breathing at the cursor, and forget it."""
+        if self._best_cycle:
+            self._choose(self._best_age, self._best_cycle, self._best_strength, 0)
+        if self._open and 2 * (self._age + 1) > self._cycle:  # Half of the last breath will do.
+            self._breath(min(4 * self._cycle, 4 * self._age + 2), self._cycle)
+        self._open = self._chosen = 0
+
+    def _choose_best_before(self, age: int, ends_pause: bool) -> None:
+        """Choose the best point so far if one of this age is too late to be its rival."""
+        cycle = self._best_cycle
+        if (
+            cycle
+            and 10 * (self._best_age - age) >= _CLOSEST * cycle
+            and (ends_pause or not self._chosen or 10 * (self._age - age) > _FARTHEST * cycle)
         ):
-            self._breath(4 * self._cycle)
+            self._choose(self._best_age, cycle, self._best_strength, 0)
 
-    def close(self, end: int) -> None:
-        """End a run of breathing, and forget it."""
-        while self._waiting:
-            self._decide()
-        if self._open:
-            room = 4 * ((end - self._onsets[self._onset_at]) & _MASK) - 2
-            if 5 * room >= 16 * self._cycle:
-                self._breath(min(room, 4 * self._cycle))
-        self._open = self._known = self._onset_count = self._points[self._newest + _TOTAL] = 0
-
-    def _decide(self) -> None:
-        """The oldest waiting point starts a breath if it lies on the best chain."""
-        points = self._points
-        self._waiting -= 1
-        oldest = _ROW * self._waiting
-        best = top = -30000
-        for back in range(0, oldest + 1, _ROW):
-            total = points[(self._newest - back) % _RING + _TOTAL]
-            if total > best:
-                best, top = total, back
-        while top < oldest:
-            top += points[(self._newest - top) % _RING + _LINK]
-        if top == oldest:
-            self._begin((self._newest - oldest) % _RING)
-
-    def _begin(self, at: int) -> None:
-        points = self._points
-        if self._onset_count:
-            step = (points[at] - self._onsets[self._onset_at]) & _MASK
-            if 20 * step < 11 * points[at + _CYCLE]:
-                return  # The best chain has changed since the last point was taken.
-            if step - self._cycle >= self._long:
-                self._pause(at, step)
+    def _choose(self, age: int, cycle: int, strength: int, silence: int) -> None:
+        if self._chosen:
+            step = self._age - age
+            if step - self._cycle >= self.long:
+                self._pause(step, min(step - self._cycle, silence))
             elif self._open:
-                self._breath(4 * step)
-        self._onset_at = (self._onset_at + 1) & 63
-        self._onsets[self._onset_at] = points[at]
-        self._onset_count = min(self._onset_count + 1, 64)
-        self._open = 1
-        self._cycle = points[at + _CYCLE]
-        self._silent_then = points[at + _SILENT]
-        self._doubtful_then = points[at + _DOUBTFUL]
+                self._breath(4 * step, step)
+            self._step_at = (self._step_at + 1) & 63
+            self._steps[self._step_at] = step
+        self._chosen = min(self._chosen + 1, 65)
+        self._age, self._cycle, self._strength = age, cycle, strength
+        self._open, self._best_cycle = 1, 0
 
-    def _pause(self, at: int, step: int) -> None:
-        """What is left of a long step after one cycle is an apnea, if it was truly silent."""
-        points, cycle = self._points, self._cycle
-        rate = self._rate(step)
-        is_apnea = (
-            points[at + _DOUBTFUL] == self._doubtful_then
-            and 5 * ((points[at + _SILENT] - self._silent_then) & _MASK) >= 4 * (step - cycle)
-            # Equation 7: under the stable rate, less the breaths of ten seconds.
-            and (not self._rate_gate or rate < 312_500 // cycle)
-        )
-        length = min(4 * cycle, 4 * step - self._shortest_ticks) if is_apnea else 4 * cycle
+    def _pause(self, step: int, silence: int) -> None:
+        """A pause is the silence that is left of a long step after one cycle."""
+        rate, cycle = self._rate(step), self._cycle
+        # Equation 7: under the stable rate, less the breaths of ten seconds.
+        is_apnea = silence >= self.long and (not self._rate_gate or rate < 312_500 // cycle)
+        ticks = max(4 * silence, self._shortest_ticks) if is_apnea else 0
         if self._open:
-            self._breath(length)
+            self._breath(min(4 * cycle, 4 * step - ticks), cycle)
         if is_apnea:
-            age, length = self._age() - length, 4 * step - length
-            self._emit(kinds.SOUND_APNEA, age, length, 40 * length)
-            self._emit(kinds.SOUND_RATE, age, length, rate)
+            age = self._age_ticks() - 4 * step + ticks
+            self._emit(kinds.SOUND_APNEA, age, ticks, 40 * ticks)
+            self._emit(kinds.SOUND_RATE, age, ticks, rate)
 
-    def _breath(self, ticks: int) -> None:
+    def _breath(self, ticks: int, frames: int) -> None:
         self._open = 0
-        self._emit(kinds.SOUND_BREATH, self._age(), ticks, self.strength * 1000 >> 10)
-        self._emit(kinds.SOUND_RATE, self._age(), ticks, self._rate(max(ticks >> 2, 1)))
+        self._emit(
+            kinds.SOUND_BREATH, self._age_ticks(), ticks, (self._strength * 1000 + 8192) >> 14
+        )
+        self._emit(kinds.SOUND_RATE, self._age_ticks(), ticks, self._rate(frames))
 
-    def _age(self) -> int:
-        """Ticks since the middle of the frame in which the last breath began."""
+    def _age_ticks(self) -> int:
+        """Since the middle of the frame in which the last breath began."""
         hearing = self._hearing
-        return 4 * ((hearing.frame - self._onsets[self._onset_at]) & _MASK) + hearing.phase + 1
+        return 4 * (((hearing.frame - self.cursor) & 511) + self._age) + hearing.phase + 1
 
     def _rate(self, span: int) -> int:
-        """Step 5: thousandths of a cycle in the minute that ends `span` after the last onset."""
-        onsets, at = self._onsets, self._onset_at
+        """Step 5: thousandths of a cycle in the minute that ends `span` after the last point."""
         count, step = 1, span
-        while span < _MINUTE and count < self._onset_count:
-            step = (onsets[at] - onsets[(at - 1) & 63]) & _MASK
-            at = (at - 1) & 63
+        while span < _MINUTE and count < self._chosen:
+            step = self._steps[(self._step_at + 1 - count) & 63]
             span += step
             count += 1
         if span < _MINUTE:
             return 1000 * _MINUTE * count // span
         return 1000 * count - 1000 * (span - _MINUTE) // step
-
-
-def _step_cost(step: int, cycle: int) -> int:
-    if step > cycle:
-        step = min(step - cycle, cycle)
-        return min(_UNEVEN_COST * step * step // (cycle * cycle), _BREAK_COST)
-    if 20 * step < 11 * cycle:
-        return 30000
-    return _UNEVEN_COST * (cycle - step) * (cycle - step) // (step * step)

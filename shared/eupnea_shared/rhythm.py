@@ -1,84 +1,125 @@
-"""The length of the sleeper's breath, from the autocorrelation of the sound's waveform."""
+"""The length of the sleeper's breath, from the autocorrelation of the sound's waveform.
+
+Lengths are in frames, and 32 frames make a span. The reference, `eupnea.reference.rhythm`, gives
+each constant's reason.
+"""
 
 from array import array
 
 from eupnea_shared.compat import const
-from eupnea_shared.kernels.rhythm import normalize
+from eupnea_shared.hearing import ROUGH_STEPS, Hearing
+from eupnea_shared.kernels.rhythm import correlate, normalize
 
-_LAGS = const(100)
-_SHORTEST = const(8)  # Frames: 47 breaths a minute.
-_LONGEST = const(78)  # 4.8 a minute.
-_LONGEST_PHASE = const(31)  # A sound that repeats more slowly than every 5 s is a whole breath.
-_PROMINENCE_Q10 = const(31)
-# In tenths of a standard error of the autocorrelation:
-_FOUND = const(37)
-_KEPT = const(18)
-_SURE = const(60)
-# In `hearing`'s loudness:
-_DIP = const(212)  # 5 dB between two sounds.
-_UNLIKE = const(64)  # 1.5 dB.
-_TURNS = const(8)  # Of loud and soft, beyond chance.
+LOOK_BACK_SPANS = const(12)
+LONGEST = const(77)
+
+_LAGS = const(80)
+_ONE_Q17 = const(0x20000)
+_SHORTEST = const(8)
+_USUAL = const(31)
+_SLOW = const(50)
+_REPEATS = const(3)
+_MOST_FRAMES = const(8192)
+_PROMINENCE_Q17 = const(4096)
+_USEFUL_Q14 = const(6554)
+_ALWAYS_HALF = const(16)
+_ALWAYS_WHOLE = const(29)
+_EVEN_ODDS = const(19)
+_ALTERNATION_A_FRAME_Q12 = const(82)
+_LEAST_MISMATCH_Q14 = const(2048)
+_HABIT_Q12 = const(614)
+_OPEN_Q12 = const(1638)
+# In halves of a squared standard error of the autocorrelation:
+_FOUND = const(28)
+_KEPT = const(6)
+_SURE = const(72)
+_EARLY_PENALTY = const(3)
+_STEADY_FRAMES = const(700)
+_FIRST_SPANS = const(3)
+_UNEVEN_SPANS = const(6)
+_OPEN_SPANS = const(8)
+_PATIENT_SPANS = const(10)
+_PROVING_SPANS = const(5)
+_TALK_RATIO = const(5)
+_TALK = const(3)
+_MOST_TALK = const(6)
+_NEVER_CALM = const(1024)
 
 
 class Rhythm:
     """After each `update`:
 
-    period    the breath length in frames; 0 without a rhythm
-    settled   1 once the period is past doubt, or a minute has been heard
-    strength  the correlation from one cycle to the next, in 1/1024
+    period    the breath length; 0 without breathing
+    settled   1 if there is a period, and waiting would not improve it
+    reach     how many spans back the period applies
+    strength  the correlation from one cycle to the next, in 1/16384
+    plain     1 if breath sounds can be heard one by one
+    talk      1 if the sounds are speech
     """
 
-    def __init__(self) -> None:
-        self.sums = array("i", bytes(4 * _LAGS))
-        self._scratch_r = array("h", bytes(2 * _LAGS))
-        self._scratch_peaks = array("h", bytes(2 * _LONGEST + 4))  # A lag, then its height.
-        self._sign = 1  # -1 between two sounds.
-        self._extreme = self._last = self._change = self._turns = 0
-        self._frames = self._sound = self._pair = (
-            0  # Since the last sound; its own; the last two's.
-        )
-        self.forget()
+    def __init__(self, hearing: Hearing) -> None:
+        self._hearing = hearing
+        self._sums = array("i", bytes(4 * _LAGS))
+        self._flutters = array("B", bytes(4))
+        self._scratch_r = array("i", bytes(4 * _LAGS))
+        self._scratch_peaks = array("i", bytes(4 * _LAGS))  # A lag, then its height.
+        self.period = self.settled = self.reach = self.strength = self.plain = self.talk = 0
+        self._frames = self._age = self._found = self._ambiguous = self._votes = 0
+        self.audible_frames = self._flutter_sum = self._recent_flutter = 0  # In this span.
+        self._calm = _NEVER_CALM
 
-    def forget(self) -> None:
-        for lag in range(_LAGS):
-            self.sums[lag] = 0
-        self.period = self.settled = self.strength = self._spans = self._age = self._sure = 0
+    def listen(self) -> None:
+        """Take the newest frame."""
+        hearing = self._hearing
+        correlate(self._sums, hearing.history, hearing.frame)
+        self._frames = min(self._frames + 1, _MOST_FRAMES)
+        self._recent_flutter += hearing.flutter - self._flutters[hearing.frame & 3]
+        self._flutters[hearing.frame & 3] = hearing.flutter
+        self._calm = min(self._calm, self._recent_flutter)
+        if hearing.audible:
+            self.audible_frames += 1
+            self._flutter_sum += hearing.flutter
 
-    def listen(self, loudness: int) -> None:
-        """Take a frame, and count how often loud and soft sounds have taken turns."""
-        self._frames = (self._frames + 1) & 0xFFFF
-        retreat = self._sign * (self._extreme - loudness)
-        if retreat > _DIP:
-            if self._sign > 0:
-                change = self._extreme - self._last
-                turned = change * self._change < 0 and abs(change) > _UNLIKE
-                self._turns = (
-                    min(self._turns + 1, 2 * _TURNS)
-                    if turned
-                    else max(self._turns - _TURNS // 2, 0)
-                )
-                self._last = self._extreme
-                self._change = change or -1
-                self._pair = self._sound + self._frames
-                self._sound = self._frames
-                self._frames = 0
-            self._sign = -self._sign
-        elif retreat >= 0:
-            return
-        self._extreme = loudness
+    def update(self, is_last: bool) -> None:
+        """At the end of each span, and of the signal."""
+        if self.plain and not self._hearing.proven and not self.audible_frames:
+            for lag in range(_LAGS):  # The sleeper has gone.
+                self._sums[lag] = 0
+            self._frames = 0
+        self.plain = self._hearing.proven
+        self._find_talk()
+        period, spans = self._estimate(), self._frames >> 5
+        needed = _KEPT if self._found else _FOUND + _EARLY_PENALTY * max(_PATIENT_SPANS - spans, 0)
+        self._found = 1 if self._exceeds(needed) and not self.talk else 0
+        if self.plain and not self.talk:
+            trust_q14 = (min(self.strength, _USEFUL_Q14) << 14) // _USEFUL_Q14
+            period = _USUAL + (((period - _USUAL) * trust_q14 + 8192) >> 14)
+            sure = self.strength >= _USEFUL_Q14 or spans >= _UNEVEN_SPANS
+        else:
+            period, sure = period * self._found, self._exceeds(_SURE)
+        self._age = age = min(self._age + 1, LOOK_BACK_SPANS) if period else 0
+        sure = sure and not self._ambiguous and spans >= _FIRST_SPANS
+        waited = age >= _OPEN_SPANS or spans >= _PATIENT_SPANS or is_last
+        self.settled = 1 if period and (self.settled or sure or waited) else 0
+        self.reach = min(age + _PROVING_SPANS, LOOK_BACK_SPANS) if self.plain else LOOK_BACK_SPANS
+        self.period = period
 
-    def update(self, has_news: int) -> None:
-        """At the end of each span of 32 frames; `has_news` if they were added to `sums`."""
-        if has_news:
-            self._spans = min(self._spans + 1, 1000)
-            normalize(self.sums, self._scratch_r, self._spans << 5)
-            self.period = self._estimate() if self._spans > 2 else 0
-        self._age = age = min(self._age + 1, 1000) if self.period else 0
-        self.settled = 1 if age and (self._sure or age > 7 or self._spans > 10) else 0
+    def _find_talk(self) -> None:
+        """Phrases can have a rhythm too. They flutter, and the gaps between them do not."""
+        limit_q2 = max(_TALK_RATIO * self._calm, 4 * ROUGH_STEPS)
+        if 4 * self._flutter_sum > self.audible_frames * limit_q2:
+            self._votes = min(self._votes + 2, _MOST_TALK)
+        else:
+            self._votes = max(self._votes - 1, 0)
+        self.talk = 1 if self._votes >= _TALK else 0
+        self.audible_frames = self._flutter_sum = 0
+        self._calm = _NEVER_CALM
 
     def _estimate(self) -> int:
+        normalize(self._sums, self._scratch_r, self._frames)
+        self.strength = self._ambiguous = 0
         peaks = self._scratch_peaks
-        end = self._find_peaks()
+        end = self._find_peaks() if self._frames >= 64 else 0
         tallest = beat = 0
         for at in range(0, end, 2):
             if peaks[at] >= _SHORTEST:
@@ -86,73 +127,64 @@ class Rhythm:
             elif peaks[at] < _SHORTEST - 1:
                 beat = max(beat, peaks[at + 1])
         # A heartbeat or a machine repeats at every multiple of its own short period.
-        self.strength = min(tallest, 1024) if 3 * beat < 2 * tallest else 0
-        # Early estimates are tried again and again, so chance must be ruled out more firmly.
-        needed = _KEPT if self.period else _FOUND * (20 + max(0, 10 - self._spans)) // 20
-        if not self._exceeds(needed):
+        if not tallest or 3 * beat > 2 * tallest:
             return 0
+        self.strength = min(tallest, _ONE_Q17) >> 3
         at = 0
         while peaks[at] < _SHORTEST or 20 * peaks[at + 1] < 11 * tallest:
             at += 2
         lag = peaks[at]
-        is_whole = lag > _LONGEST_PHASE
         for earlier in range(0, at, 2):
             if 3 * lag <= 10 * peaks[earlier] <= 7 * lag:  # It holds two sounds already.
-                is_whole = True
-        self._sure = 1 if is_whole and self._exceeds(_SURE) else 0
-        return lag if is_whole else self._whole_breath(lag)
+                return lag
+        return lag if lag >= _ALWAYS_WHOLE else self._whole_breath(lag)
 
     def _find_peaks(self) -> int:
         r, peaks = self._scratch_r, self._scratch_peaks
         end = 0
-        lowest = dip = 1024
-        for lag in range(2, min(_LONGEST, self._spans << 3) + 1):  # Four cycles make a rhythm.
+        least = dip = _ONE_Q17
+        for lag in range(2, min(LONGEST, self._frames // _REPEATS) + 1):
             value = r[lag]
             if value < dip:
                 dip = value
-            elif value >= r[lag + 1] and value > r[lag - 1] and value - dip > _PROMINENCE_Q10:
-                lowest = min(lowest, dip)
-                peaks[end] = lag
-                peaks[end + 1] = value - max(lowest, 0)  # A drift lifts every lag.
-                end += 2
+            elif value >= r[lag + 1] and value > r[lag - 1] and value - dip > _PROMINENCE_Q17:
+                least = min(least, dip)
                 dip = value
+                value -= max(least, 0)  # A drift lifts every lag.
+                peaks[end] = lag
+                peaks[end + 1] = value if lag <= _SLOW else value * _SLOW // lag * _SLOW // lag
+                end += 2
         return end
 
-    def _exceeds(self, tenths: int) -> bool:
+    def _exceeds(self, halves: int) -> bool:
         """Is the strength more than chance gives? The variance is from Bartlett's formula."""
-        r = self._scratch_r
-        spread_q10 = 1024 + ((r[1] * r[1] + r[2] * r[2] + r[3] * r[3] + r[4] * r[4]) >> 9)
-        square_q10 = self.strength * self.strength >> 10
-        # Within 2**27 on the left, and 2**29 on the right.
-        return 100 * square_q10 * min(self._spans << 5, 700) > tenths * tenths * spread_q10
+        spread_q14 = 16384
+        for lag in range(1, 5):
+            r_q14 = self._scratch_r[lag] >> 3
+            spread_q14 += r_q14 * r_q14 >> 13
+        square_q14 = self.strength * self.strength >> 14
+        return 2 * square_q14 * min(self._frames, _STEADY_FRAMES) > halves * spread_q14  # 2**25.
 
     def _whole_breath(self, lag: int) -> int:
-        """Twice `lag` if a sound is more like the next but one than like the next."""
-        double = self._top(lag * 7 >> 2, lag * 5 >> 1)  # The two sounds may be unevenly spaced.
-        if self._turns >= _TURNS and 2 * self._pair > 3 * lag:
+        """Twice `lag` if a sound differs more from the next than from the next but one."""
+        r, double = self._scratch_r, lag * 7 >> 2
+        for at in range(double + 1, (lag * 9 >> 2) + 1):
+            if r[at] > r[double]:
+                double = at
+        if lag <= _ALWAYS_HALF:
             return double
-        triple = min(lag + double, _LAGS - 6)
-        second = self._height(double)
-        # Uneven timing lowers each repeat by about the same step, which the third repeat cancels.
-        odd = self._height(lag) + self._height(self._top(triple - 2, triple + 2))
-        # In 1/200. The faster a sound repeats, the likelier it is half a breath.
-        if self._age <= 11:
-            margin = 14 + min(10 * lag - 195, 0) + 20 * max(lag - 24, 0)
-        else:  # After a minute the answer resists change.
-            margin = (14 if 2 * self.period > 3 * lag else 60) + 10 * (lag - 21)
-        return double if 100 * (2 * second - odd) > margin * max(1024 - second, 205) else lag
+        lead_q12 = (self._mismatch_q14(lag) << 12) // self._mismatch_q14(double) - 4096
+        lead_q12 -= _ALTERNATION_A_FRAME_Q12 * (lag - _EVEN_ODDS)
+        self._ambiguous = 1 if abs(lead_q12) < _OPEN_Q12 else 0
+        if self.settled:
+            lead_q12 += _HABIT_Q12 if 2 * self.period > 3 * lag else -_HABIT_Q12
+        return double if lead_q12 > 0 else lag
 
-    def _top(self, top: int, last: int) -> int:
+    def _mismatch_q14(self, at: int) -> int:
+        """One less the top of a parabola through a peak and its neighbours. Under 2**16."""
         r = self._scratch_r
-        for at in range(top + 1, last + 1):
-            if r[at] > r[top]:
-                top = at
-        return top
-
-    def _height(self, at: int) -> int:
-        """The top of a parabola through a peak and its neighbours."""
-        r = self._scratch_r
-        left, right = r[at] - r[at - 1], r[at] - r[at + 1]
-        if left < 0 or right < 0 or left == right:
-            return r[at]
-        return r[at] + (left - right) * (left - right) // (8 * (left + right))
+        top = r[at]
+        left, right = top - r[at - 1], top - r[at + 1]
+        if left >= 0 and right >= 0 and left != right:
+            top += (left - right) * ((left - right) * 256 // (left + right)) >> 11
+        return (max(_ONE_Q17 - top, 0) >> 3) + _LEAST_MISMATCH_Q14

@@ -1,6 +1,6 @@
 """From sound to one level a tick, in blocks, so that a night of audio needs little memory."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,7 +19,7 @@ _CLICK_RATIO = 1.5
 _NOTHING = 1e-10  # Of full scale: far below the last bit of any converter.
 
 
-def band_levels(sound: Sound) -> Floats:
+def band_levels(sound: Sound, bands_hz: Sequence[tuple[int, int]] = BANDS_HZ) -> Floats:
     """A row of levels at FS for each band, from 0 (no sound at all) to TOP_LEVEL, or NaN.
 
     The first band is the board's. An envelope has no others.
@@ -29,7 +29,7 @@ def band_levels(sound: Sound) -> Floats:
         return values if sound.unit == LEVEL_UNIT else values * TOP_LEVEL
     step = max(1, int(sound.fs // _WORKING_HZ))
     fs = sound.fs / step
-    filters = [_BandPass(low, high, fs) for low, high in BANDS_HZ if low < 0.4 * fs]
+    filters = [_BandPass(low, high, fs) for low, high in bands_hz if low < 0.4 * fs]
     sizes, peak = [np.empty((len(filters), 0))], 1.0  # Audio beyond +-1 is turned down.
     for block, edges in _whole_ticks(sound, step):
         has_gap = np.isnan(np.add.reduceat(block, edges[:-1:_PARTS]))

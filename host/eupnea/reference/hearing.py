@@ -1,41 +1,56 @@
-"""Whether the microphone hears breathing, and when."""
+"""Which sounds could be breaths, and whether silence can be trusted.
+
+Four ticks make a frame. Loudness is counted in whole steps of a sixteenth of an octave of the
+level, about 0.38 dB. The board counts the same steps, so a near tie falls alike in both engines.
+The constants were chosen on the recordings named in docs/methods/cmw.md.
+"""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.signal import lfilter
 
 from eupnea.recording import LEVEL_UNIT, Floats, Sound
 from eupnea.reference import audio
 from eupnea.reference.quality import Fault
-from eupnea.reference.rhythm import SPAN, Rhythm, follow
 from eupnea.reference.texture import Flags
 
 FS = audio.FS
 FRAME_TICKS = 4
+STEPS_AN_OCTAVE = 16
+ROUGH_STEPS = 12  # 4.5 dB of flutter. Breaths and snores have less, and syllables more.
 
-# Decibels here are of the level, in which equation 1 has made 30 dB of sound about 26.
-_CLEAR_DB = 4.0  # Over the floor; as little as half this when the breaths are that faint.
-_APNEA_DROP_DB = 29.0  # Under the breaths: a leak of a few percent of the flow is not a breath.
-_TRUSTED_DB = 6.0  # Silence means nothing unless breaths stand this far over the floor.
-_DEAD_DROP_DB = 12.0
-_VERY_QUIET_DB = 27.6  # A level of 24: a count or two of a 16-bit converter.
-_PROVING_SPANS = 4  # One bump does not show how loud the breaths are.
-_FAINT_SPANS = 9  # After 45 s, what sounded like a leak is taken for fainter breathing.
+_FLOOR_FRAMES = 32  # A sound that lasts 5 s is part of the room.
+_CREEP_STEPS = 1.25  # A frame: 3 dB a second, as when a phone's gain control recovers.
+_LASTING_FRAMES = 3  # 0.48 s. Anything shorter is a click.
+_CLEAR_STEPS = 7  # 2.6 dB over the floor.
+_PLAIN_STEPS = 13  # 5 dB over the floor: enough to vouch for the microphone.
+_BRIEF_DROP_STEPS = 32  # 12 dB under the breaths, a brief sound is an effort on a shut airway.
+_LONG_FRAMES = 3  # Beyond a click: 0.8 s in all.
+_LEAK_DROP_STEPS = 72  # 27 dB under the breaths, any sound is a leak of a few percent.
+_FAINTER_FRAMES = 281  # After 45 s, what sounded like a leak is taken for fainter breathing.
+_SAME_BREATH_FRAMES = 19  # 3 s.
+_USUAL_SOUNDS = 6  # How many the usual loudness follows.
+_PROOF, _MOST_PROOF = 3, 8  # In breath sounds.
+_DOUBLE_FRAMES = 16  # A sound of 3 s is a slow breath, or two sounds that ran together.
+_ALONE_FRAMES = 63  # A sound 10 s after the last one is not part of a run.
+_FORGET_FRAMES = 750  # Two minutes.
+_DROWNED_STEPS = 10  # Breaths less than 4 dB over the room could go unheard.
+_DEAD_DROP_STEPS = 32  # 12 dB under the usual room.
+_VERY_QUIET_STEPS = 73  # A level of 24: a count or two of a 16-bit converter.
+_LEAST_LEVEL = 2.0**-10
+_LEAST_LOGGED_LEVEL = 4  # The lowest of a board's whole-numbered levels are mostly rounding.
+_SILENCE = -10 * STEPS_AN_OCTAVE
 _BRIDGED_TICKS = 12
-_FLAT_TICKS = 25
+_FLAT_TICKS = 125  # A microphone with a noise gate reads zeros between breaths.
 
-_DIP_DB = 5.0  # Between two sounds.
-_UNLIKE_DB = 1.5
-_TURNS = 8  # Of loud and soft, beyond chance.
-
-_WEAKENING = 0.4 / 1.5  # Equation 2: a over c.
-_DEEPEST_DB = 8.0  # Under the mean. How much deeper a gap goes tells of the room, not the breath.
+_WEAKENING = 0.25  # Equation 2: a over c, nearly.
+_DEEPEST_STEPS = 21  # 8 dB. How much deeper a gap goes tells of the room, not the breath.
 _MEAN_FRAMES = 32
 _SIZE_FRAMES = 64
-_LEAST_SIZE_DB = 1.0
-_LARGEST = 3.1
+_LEAST_SIZE_STEPS = 2
+_SIZE, _LARGEST = 10, 31  # Of the waveform.
 
 Faults = NDArray[np.uint8]
 
@@ -44,7 +59,7 @@ Faults = NDArray[np.uint8]
 class Hearing:
     """Arrays at FS."""
 
-    audible: Flags  # The sound stands clear of the room's floor.
+    audible: Flags  # A sound that could be a breath is going on. It is known about 0.5 s late.
     fault: Faults  # GOOD only where the microphone shows that it can hear breaths.
 
 
@@ -53,133 +68,178 @@ class Frames:
     """Arrays with a value for every FRAME_TICKS ticks."""
 
     waveform: Floats  # The time characteristic waveform, with its contrast reduced.
+    flutter: Floats
+    audible: Flags  # As it is known at the time.
+    sounding: Flags  # With hindsight: from the start of each audible sound.
+    proven: Flags  # A run of breath sounds was lately heard. One more value is for the very end.
+    fault: Faults  # Why silence here would mean nothing, else GOOD.
+
+
+class _Sounds(NamedTuple):
+    """What is known at each frame."""
+
     audible: Flags
-    doubt: Faults  # Why silence here would mean nothing, else GOOD.
-    cause: Faults  # What to blame if there is no rhythm here.
-    rhythm: Rhythm
+    sounding: Flags
+    loud: Floats  # The usual peak of a sound.
+    room: Floats  # The usual quiet about it.
+    proof: Floats  # With one more value, for the recording's end.
+    fainter: Flags  # Here the usual peak was given up.
 
 
 def listen(sound: Sound) -> Hearing:
     frames = analyse(sound)
-    ticks = np.arange(round(sound.seconds * FS))
-    if not len(frames.waveform):
-        return Hearing(np.zeros(len(ticks), bool), np.full(len(ticks), Fault.NOISE, np.uint8))
-    at = np.minimum(ticks // FRAME_TICKS, len(frames.waveform) - 1)
-    has_rhythm = np.repeat(frames.rhythm.period > 0, SPAN)[: len(frames.waveform)]
-    return Hearing(frames.audible[at], np.where(has_rhythm, frames.doubt, frames.cause)[at])
+    ended = (np.arange(round(sound.seconds * FS)) + 1) // FRAME_TICKS
+    return Hearing(
+        np.append(False, frames.audible).take(ended, mode="clip"),
+        np.append(np.uint8(Fault.NOISE), frames.fault).take(ended, mode="clip"),
+    )
 
 
 def analyse(sound: Sound) -> Frames:
-    bands = audio.band_levels(sound)
-    bands = bands[:, : bands.shape[1] // FRAME_TICKS * FRAME_TICKS]
-    # The lowest of a board's whole-numbered levels are mostly rounding.
-    least = 4 if sound.unit == LEVEL_UNIT else 1e-3
-    loudness, *others = (characteristic_waveform(band, least) for band in bands)
-    levels = bands[0]
-    lasting = np.minimum(loudness, np.concatenate([loudness[:1], loudness[:-1]]))
-    floor, threshold, alarm, idle = follow_room(lasting)
+    levels = audio.band_levels(sound, audio.BANDS_HZ[:1])[0]
+    levels = levels[: len(levels) // FRAME_TICKS * FRAME_TICKS]
+    ticks = _steps(levels, _LEAST_LOGGED_LEVEL if sound.unit == LEVEL_UNIT else _LEAST_LEVEL)
+    loudness, flutter = characteristic_waveform(ticks), syllable_depth(ticks)
+    lasting, room = _lowest(loudness, _LASTING_FRAMES), _lowest(loudness, _FLOOR_FRAMES)
+    floor = _lowest(loudness, _FLOOR_FRAMES, _CREEP_STEPS)
+    sounds = find_sounds(lasting, lasting - floor, room, flutter)
 
-    broken = np.where((lasting < floor - _DEAD_DROP_DB) & _is_quiet(lasting), Fault.OFF, Fault.GOOD)
+    broken = np.zeros(len(loudness), np.uint8)
+    broken[(lasting < _VERY_QUIET_STEPS) & (lasting < sounds.room - _DEAD_DROP_STEPS)] = Fault.OFF
     broken[_for_ticks(levels == 0, _FLAT_TICKS)] = Fault.FLAT
     broken[_for_ticks(np.isnan(levels), _BRIDGED_TICKS + 1)] = Fault.GAP
-    audible = (lasting > threshold) & (broken == Fault.GOOD)
-    raised = np.where(broken, broken, alarm).astype(np.uint8)
-    doubt = _until(raised, audible)
-    blame = np.where(_is_quiet(floor), Fault.OFF, Fault.NOISE)
-    cause = np.where(doubt, doubt, blame).astype(np.uint8)
+    drowned = (sounds.loud - room < _DROWNED_STEPS) & ~sounds.audible
+    doubted = _until((broken > 0) | drowned | sounds.fainter, sounds.audible)
+    proven = sounds.proof >= _PROOF
+    blame = np.where(np.maximum(sounds.loud, room) < _VERY_QUIET_STEPS, Fault.OFF, Fault.NOISE)
+    fault = np.where(broken > 0, broken, blame * (doubted | ~proven[:-1])).astype(np.uint8)
     waveform = reduce_contrast(loudness)
-    # An inhale and an exhale of the same loudness still differ in pitch.
-    timbre = [*others, *(band - loudness for band in others)]
-    rhythm = follow([waveform, *map(reduce_contrast, timbre)], idle, pair_lengths(loudness))
-    return Frames(waveform, audible, doubt, cause, rhythm)
+    return Frames(waveform, flutter, sounds.audible, sounds.sounding, proven, fault)
 
 
-def characteristic_waveform(levels: Floats, least: float) -> Floats:
-    """Equation 4, in decibels: each frame's spread, without its loudest and quietest tick."""
-    known = np.isfinite(levels)
-    held = levels[np.maximum.accumulate(np.where(known, np.arange(len(levels)), 0))]
-    decibels = 20 * np.log10(np.fmax(held, least))
-    middle: Floats = np.sort(decibels.reshape(-1, FRAME_TICKS))[:, 1:-1].mean(axis=1)
-    return middle
+def characteristic_waveform(ticks: Floats) -> Floats:
+    """Equation 4, in steps: each frame's loudness, from a row of ticks."""
+    return np.floor(ticks.mean(axis=1))
+
+
+def syllable_depth(ticks: Floats) -> Floats:
+    """Flutter: how far the frame before dips under both its neighbours. A slope has none."""
+    depth, top = np.zeros(len(ticks)), ticks.max(axis=1)
+    depth[2:] = np.minimum(top[:-2], top[2:]) - ticks[1:-1].min(axis=1)
+    return np.maximum(depth, 0)
 
 
 def reduce_contrast(loudness: Floats) -> Floats:
-    """Equation 2: what is above the mean is weakened. The result has a size of about one."""
-    swing = np.maximum(loudness - _running_mean(loudness, _MEAN_FRAMES), -_DEEPEST_DB)
+    """Equation 2: what is above the mean is weakened. The result is whole, and about 10 in size."""
+    total, count = _recent_sum(loudness, _MEAN_FRAMES)
+    swing = np.maximum(loudness - total // count, -_DEEPEST_STEPS)
     swing[swing > 0] *= _WEAKENING
-    size = _running_mean(np.abs(swing), _SIZE_FRAMES) + _LEAST_SIZE_DB
-    return np.clip(swing / size, -_LARGEST, _LARGEST)
+    total, count = _recent_sum(np.abs(swing), _SIZE_FRAMES)
+    scaled = _SIZE * swing * count / (total + _LEAST_SIZE_STEPS * count)
+    return np.clip(np.floor(scaled + 0.5), -_LARGEST, _LARGEST)
 
 
-def pair_lengths(loudness: Floats) -> NDArray[np.int_]:
-    """At the end of each span: the frames of the last two sounds, if loud and soft take turns."""
-    lengths, ends = np.zeros(-(-len(loudness) // SPAN), int), [0, 0]
-    sign, extreme, last, turns, length = 1, -np.inf, 0.0, 0, 0
-    louder = False
-    for at, value in enumerate(loudness.tolist()):
-        if sign * value > sign * extreme:
-            extreme = value
-        elif sign * (extreme - value) > _DIP_DB:
-            if sign > 0:
-                turned = (extreme > last) != louder and abs(extreme - last) > _UNLIKE_DB
-                turns = min(turns + 1, 2 * _TURNS) if turned else max(turns - _TURNS // 2, 0)
-                length = at - ends[0] if turns >= _TURNS else 0
-                louder, last, ends = extreme > last, extreme, [ends[1], at]
-            sign, extreme = -sign, value
-        lengths[at // SPAN] = length
-    return lengths
+def find_sounds(lasting: Floats, rise: Floats, room: Floats, flutter: Floats) -> _Sounds:
+    """Judge each stretch that stands clear of the floor against the sounds before it."""
+    audible, sounding, fainter = np.zeros((3, len(rise) + 1), bool)
+    loud = usual_room = float(_SILENCE)
+    proof = count = last_end = 0
+    known = {0: (loud, usual_room, proof)}  # From each of these frames on.
+    for start, end in runs(rise >= _CLEAR_STEPS):
+        peak = lasting[start:end].max()
+        first = _first_audible(loud - lasting[start:end], rise[start:end])
+        if first is None:
+            if end - start >= _LONG_FRAMES:
+                if end - last_end > _FAINTER_FRAMES:
+                    loud, fainter[end] = peak, True
+                elif end - last_end < _SAME_BREATH_FRAMES:  # A quiet exhale after a snore.
+                    loud = _towards(loud, peak, count)
+                known[end] = loud, usual_room, proof
+            continue
+        audible[start + first : end] = True
+        sounding[start + max(first + 1 - _LONG_FRAMES, 0) + 1 - _LASTING_FRAMES : end] = True
+        gap = start + first - last_end
+        if gap > _FORGET_FRAMES:
+            proof = 0
+            known[start + first] = loud, usual_room, proof
+        proof = _weigh(proof, rise[start:end], flutter[start:end], gap)
+        count = min(count + 1, _USUAL_SOUNDS)
+        loud, usual_room = _towards(loud, peak, count), _towards(usual_room, room[start], count)
+        known[end], last_end = (loud, usual_room, proof), end
+    at = np.arange(len(rise))
+    louds, rooms, proofs = np.array([*known.values()])[np.searchsorted([*known], at, "right") - 1].T
+    proofs[_run_so_far(~audible[:-1]) > _FORGET_FRAMES] = 0
+    proofs = np.append(proofs, proof if len(rise) - last_end <= _FORGET_FRAMES else 0)
+    return _Sounds(audible[:-1], sounding[:-1], louds, rooms, proofs, fainter[:-1])
 
 
-def follow_room(lasting: Floats) -> tuple[Floats, Floats, Floats, NDArray[np.int_]]:
-    """Each frame's floor, threshold and alarm, from the spans before it; and the idle spans."""
-    starts = np.arange(0, len(lasting), SPAN)
-    lows = np.minimum.reduceat(lasting, starts).tolist()
-    highs = np.maximum.reduceat(lasting, starts).tolist()
-    floor = threshold = -np.inf
-    loud, idle, alarm = highs[0] if highs else 0.0, 0, Fault.NOISE
-    rows, heard = [], 0
-    for at, high in enumerate(highs):
-        idle = 0 if high > threshold else idle + 1
-        rows.append((floor, threshold, alarm, idle))
-        floor, alarm = min(lows[max(at - 2, 0) : at + 1]), Fault.GOOD
-        if not idle:
-            heard += 1
-            loud += (high - loud) / 2 if high < loud else min((high - loud) / 4, _CLEAR_DB)
-        elif idle >= _FAINT_SPANS and high > floor + _CLEAR_DB:
-            loud, alarm = high, Fault.OFF
-        if loud - floor < _TRUSTED_DB or heard < _PROVING_SPANS:
-            alarm = Fault.OFF if loud < _VERY_QUIET_DB else Fault.NOISE
-        clear = min(max((loud - floor) / 2, _CLEAR_DB / 2), _CLEAR_DB)
-        threshold = max(floor + clear, loud - _APNEA_DROP_DB)
-    table = np.array(rows, float).reshape(-1, 4)
-    floors, thresholds, alarms = np.repeat(table[:, :3], SPAN, axis=0)[: len(lasting)].T
-    thresholds[:SPAN] = np.minimum.accumulate(lasting[:SPAN]) + _CLEAR_DB
-    return floors, thresholds, alarms, table[:, 3].astype(int)
+def _first_audible(drop: Floats, rise: Floats) -> int | None:
+    """A sound is audible once it is nearly as loud as usual, or is long, plain and no leak."""
+    for at, (under, over) in enumerate(zip(drop.tolist(), rise.tolist(), strict=True)):
+        is_plain = at + 1 >= _LONG_FRAMES and over >= _PLAIN_STEPS
+        if under <= (_LEAK_DROP_STEPS if is_plain else _BRIEF_DROP_STEPS):
+            return at
+    return None
 
 
-def _is_quiet(decibels: Floats) -> Flags:
-    return decibels < _VERY_QUIET_DB
+def _towards(mean: float, value: float, count: int) -> float:
+    """A running mean, in whole steps."""
+    return mean + (value - mean + count // 2) // count
+
+
+def _weigh(proof: int, rise: Floats, flutter: Floats, gap: int) -> int:
+    """Plain, smooth sounds in a run speak for breathing, and rough or lone ones against."""
+    height = rise.max()
+    if flutter.mean() > min(ROUGH_STEPS, height / 2):
+        return max(proof - 1, 0)
+    if gap > _ALONE_FRAMES:
+        return max(proof - 1, 1)
+    if height < _PLAIN_STEPS or len(rise) == 1:
+        return proof
+    return min(proof + (2 if len(rise) >= _DOUBLE_FRAMES else 1), _MOST_PROOF)
+
+
+def runs(true: Flags) -> list[list[int]]:
+    """The start and end of each stretch that is true."""
+    edges = np.flatnonzero(np.diff(true, prepend=0, append=0))
+    found: list[list[int]] = edges.reshape(-1, 2).tolist()
+    return found
+
+
+def _steps(levels: Floats, least: float) -> Floats:
+    """A row for each frame: its ticks' loudness. A gap holds the level before it."""
+    held = levels[np.maximum.accumulate(np.where(np.isnan(levels), 0, np.arange(len(levels))))]
+    steps: Floats = np.floor(STEPS_AN_OCTAVE * np.log2(np.fmax(held, least)))
+    return steps.reshape(-1, FRAME_TICKS)
+
+
+def _lowest(loudness: Floats, frames: int, creep: float = 0) -> Floats:
+    """The lowest of the last `frames`, each raised by `creep` for every frame of its age."""
+    lowest = loudness.copy()
+    for age in range(1, min(frames, len(loudness))):
+        np.minimum(lowest[age:], loudness[:-age] + int(creep * age), out=lowest[age:])
+    return lowest
+
+
+def _recent_sum(values: Floats, frames: int) -> tuple[Floats, NDArray[np.int_]]:
+    """The sum of the last `frames` values, and how many there were."""
+    total = np.cumsum(values)
+    total[frames:] = total[frames:] - total[:-frames]
+    return total, np.minimum(np.arange(1, len(values) + 1), frames)
+
+
+def _run_so_far(true: Flags) -> NDArray[np.int_]:
+    at = np.arange(len(true))
+    return at - np.maximum.accumulate(np.where(true, -1, at))
 
 
 def _for_ticks(true: Flags, count: int) -> Flags:
     """For each frame, whether the `count` ticks up to its end were all true."""
-    at = np.arange(len(true))
-    run = at - np.maximum.accumulate(np.where(true, -1, at))
-    return run[FRAME_TICKS - 1 :: FRAME_TICKS] >= count
+    return _run_so_far(true)[FRAME_TICKS - 1 :: FRAME_TICKS] >= count
 
 
-def _until(raised: Faults, cleared: Flags) -> Faults:
-    """A fault lasts until a sound is heard again."""
+def _until(raised: Flags, cleared: Flags) -> Flags:
+    """A doubt lasts until a sound is heard again."""
     at = np.arange(len(raised))
-    latched: Faults = raised[np.maximum.accumulate(np.where((raised > 0) | cleared, at, 0))]
+    latched: Flags = raised[np.maximum.accumulate(np.where(raised | cleared, at, 0))]
     return latched
-
-
-def _running_mean(values: Floats, count: int) -> Floats:
-    """The mean so far, which turns exponential after `count` values."""
-    head = np.cumsum(values[:count]) / np.arange(1, min(count, len(values)) + 1)
-    if len(values) <= count:
-        return head
-    keep = 1 - 1 / count
-    tail, _ = lfilter([1 / count], [1, -keep], values[count:], zi=[keep * head[-1]])
-    return np.concatenate([head, tail])

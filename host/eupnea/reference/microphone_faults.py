@@ -13,6 +13,7 @@ _CAUSES = {
         "the microphone hears only noise with no rhythm of breathing, such as a fan or hum; "
         "move it closer to the sleeper"
     ),
+    Fault.MOVEMENT: "the microphone hears sounds that are unlike breaths, such as talk or rustling",
 }
 
 
