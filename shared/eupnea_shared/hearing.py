@@ -71,6 +71,7 @@ class Hearing:
     proven   1 once a run of breath sounds has been heard, until two minutes of silence
     fault    GOOD only while proven, and while a breath would be heard. FLAT is zeros, OFF very
              quiet, and NOISE a sound with no breaths in it, or one that drowns them
+    loudness the newest frame's, in steps
     flutter  how far the frame before the newest dips under both its neighbours, in steps
     frame    the number of the newest frame, modulo 512; it ended `phase` ticks ago
     history  by frame number: the time characteristic waveform, which has a size of about 10,
@@ -79,11 +80,11 @@ class Hearing:
 
     def __init__(self) -> None:
         self.history = array("B", b" " * 512)
-        self._loudness = array("B", bytes(32))
+        self._ring = array("B", bytes(32))  # Of loudness.
         self._sizes_q2 = array("B", bytes(64))
         self.frame = 511
         self.fault = faults.NOISE
-        self.level = self.audible = self.proven = self.flutter = self.phase = 0
+        self.level = self.audible = self.proven = self.loudness = self.flutter = self.phase = 0
         self._missing = self._zeros = self._frames = self._loudness_sum = self._size_sum_q2 = 0
         self._sum = self._top = self._last_top = self._older_top = 0  # Of a frame's ticks.
         self._bottom = self._last_bottom = 255
@@ -124,10 +125,11 @@ class Hearing:
         self.flutter = max(min(self._older_top, self._top) - self._last_bottom, 0)
         self._older_top, self._last_top = self._last_top, self._top
         self._last_bottom, self._bottom = self._bottom, 255
-        self.history[frame] = 32 + self._reduce_contrast(self._sum >> 2)
+        self.loudness = self._sum >> 2
+        self.history[frame] = 32 + self._reduce_contrast(self.loudness)
         self._sum = self._top = 0
 
-        ring, count = self._loudness, min(self._frames, _FLOOR_FRAMES)
+        ring, count = self._ring, min(self._frames, _FLOOR_FRAMES)
         lasting = lowest(ring, frame, min(count, _LASTING_FRAMES), 0)
         room = lowest(ring, frame, count, 0)
         rise = lasting - lowest(ring, frame, count, _CREEP_STEPS_Q2)
@@ -149,8 +151,8 @@ class Hearing:
         """Equation 2 of Fang et al.: what is above the mean is weakened to a quarter."""
         self._frames = count = min(self._frames + 1, 64)
         at = self.frame & 63
-        self._loudness_sum += loudness - self._loudness[at & 31]
-        self._loudness[at & 31] = loudness
+        self._loudness_sum += loudness - self._ring[at & 31]
+        self._ring[at & 31] = loudness
         swing_q2 = loudness - self._loudness_sum // min(count, 32)
         if swing_q2 < 0:
             swing_q2 = 4 * max(swing_q2, -_DEEPEST_STEPS)

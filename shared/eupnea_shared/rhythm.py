@@ -22,13 +22,16 @@ _REPEATS = const(3)
 _MOST_FRAMES = const(8192)
 _PROMINENCE_Q17 = const(4096)
 _USEFUL_Q14 = const(6554)
-_ALWAYS_HALF = const(16)
+_ALWAYS_HALF = const(17)
 _ALWAYS_WHOLE = const(29)
 _EVEN_ODDS = const(19)
 _ALTERNATION_A_FRAME_Q12 = const(82)
 _LEAST_MISMATCH_Q14 = const(2048)
 _HABIT_Q12 = const(614)
 _OPEN_Q12 = const(1638)
+_UNLIKE_STEPS = const(4)
+_SOME_TURNS = const(2)
+_TURNS = const(8)
 # In halves of a squared standard error of the autocorrelation:
 _FOUND = const(28)
 _KEPT = const(6)
@@ -64,9 +67,13 @@ class Rhythm:
         self._scratch_r = array("i", bytes(4 * _LAGS))
         self._scratch_peaks = array("i", bytes(4 * _LAGS))  # A lag, then its height.
         self.period = self.settled = self.reach = self.strength = self.plain = self.talk = 0
-        self._frames = self._age = self._found = self._ambiguous = self._votes = 0
+        self._frames = self._weight_q14 = self._age = self._found = self._ambiguous = (
+            self._votes
+        ) = 0
         self.audible_frames = self._flutter_sum = self._recent_flutter = 0  # In this span.
         self._calm = _NEVER_CALM
+        self._peak = self._last_peak = self._change = self._turns = 0  # Of the sounds.
+        self._since_sound = self._since_pair = self._pair = 0
 
     def listen(self) -> None:
         """Take the newest frame."""
@@ -79,6 +86,12 @@ class Rhythm:
         if hearing.audible:
             self.audible_frames += 1
             self._flutter_sum += hearing.flutter
+            self._peak = max(self._peak, hearing.loudness)
+        elif self._peak:
+            self._count_turn()
+        if self._since_pair < _MOST_FRAMES:
+            self._since_pair += 1
+            self._since_sound += 1
 
     def update(self, is_last: bool) -> None:
         """At the end of each span, and of the signal."""
@@ -92,9 +105,9 @@ class Rhythm:
         needed = _KEPT if self._found else _FOUND + _EARLY_PENALTY * max(_PATIENT_SPANS - spans, 0)
         self._found = 1 if self._exceeds(needed) and not self.talk else 0
         if self.plain and not self.talk:
-            trust_q14 = (min(self.strength, _USEFUL_Q14) << 14) // _USEFUL_Q14
+            trust_q14 = (min(self._weight_q14, _USEFUL_Q14) << 14) // _USEFUL_Q14
             period = _USUAL + (((period - _USUAL) * trust_q14 + 8192) >> 14)
-            sure = self.strength >= _USEFUL_Q14 or spans >= _UNEVEN_SPANS
+            sure = self._weight_q14 >= _USEFUL_Q14 or spans >= _UNEVEN_SPANS
         else:
             period, sure = period * self._found, self._exceeds(_SURE)
         self._age = age = min(self._age + 1, LOOK_BACK_SPANS) if period else 0
@@ -103,6 +116,16 @@ class Rhythm:
         self.settled = 1 if period and (self.settled or sure or waited) else 0
         self.reach = min(age + _PROVING_SPANS, LOOK_BACK_SPANS) if self.plain else LOOK_BACK_SPANS
         self.period = period
+
+    def _count_turn(self) -> None:
+        """A sound has ended. Count how often loud and soft ones have taken turns."""
+        change = self._peak - self._last_peak if self._last_peak else 0
+        if change * self._change < 0 and abs(change) > _UNLIKE_STEPS:
+            self._turns = min(self._turns + 1, 2 * _TURNS)
+        else:
+            self._turns = max(self._turns - _TURNS // 2, 0)
+        self._last_peak, self._change, self._peak = self._peak, change, 0
+        self._pair, self._since_pair, self._since_sound = self._since_pair, self._since_sound, 0
 
     def _find_talk(self) -> None:
         """Phrases can have a rhythm too. They flutter, and the gaps between them do not."""
@@ -117,19 +140,23 @@ class Rhythm:
 
     def _estimate(self) -> int:
         normalize(self._sums, self._scratch_r, self._frames)
-        self.strength = self._ambiguous = 0
+        self.strength = self._weight_q14 = self._ambiguous = 0
         peaks = self._scratch_peaks
         end = self._find_peaks() if self._frames >= 64 else 0
-        tallest = beat = 0
+        tallest = beat = top = 0
         for at in range(0, end, 2):
-            if peaks[at] >= _SHORTEST:
-                tallest = max(tallest, peaks[at + 1])
-            elif peaks[at] < _SHORTEST - 1:
-                beat = max(beat, peaks[at + 1])
+            lag, height = peaks[at], peaks[at + 1]
+            if lag > _SLOW:
+                peaks[at + 1] = height * _SLOW // lag * _SLOW // lag
+            if lag < _SHORTEST - 1:
+                beat = max(beat, height)
+            elif lag >= _SHORTEST and peaks[at + 1] > tallest:
+                tallest, top = peaks[at + 1], height
         # A heartbeat or a machine repeats at every multiple of its own short period.
         if not tallest or 3 * beat > 2 * tallest:
             return 0
-        self.strength = min(tallest, _ONE_Q17) >> 3
+        self.strength = min(top, _ONE_Q17) >> 3
+        self._weight_q14 = min(tallest, _ONE_Q17) >> 3  # The strength, less for a slow rhythm.
         at = 0
         while peaks[at] < _SHORTEST or 20 * peaks[at + 1] < 11 * tallest:
             at += 2
@@ -150,9 +177,8 @@ class Rhythm:
             elif value >= r[lag + 1] and value > r[lag - 1] and value - dip > _PROMINENCE_Q17:
                 least = min(least, dip)
                 dip = value
-                value -= max(least, 0)  # A drift lifts every lag.
                 peaks[end] = lag
-                peaks[end + 1] = value if lag <= _SLOW else value * _SLOW // lag * _SLOW // lag
+                peaks[end + 1] = value - max(least, 0)  # A drift lifts every lag.
                 end += 2
         return end
 
@@ -162,7 +188,7 @@ class Rhythm:
         for lag in range(1, 5):
             r_q14 = self._scratch_r[lag] >> 3
             spread_q14 += r_q14 * r_q14 >> 13
-        square_q14 = self.strength * self.strength >> 14
+        square_q14 = self._weight_q14 * self._weight_q14 >> 14
         return 2 * square_q14 * min(self._frames, _STEADY_FRAMES) > halves * spread_q14  # 2**25.
 
     def _whole_breath(self, lag: int) -> int:
@@ -171,11 +197,12 @@ class Rhythm:
         for at in range(double + 1, (lag * 9 >> 2) + 1):
             if r[at] > r[double]:
                 double = at
-        if lag <= _ALWAYS_HALF:
+        turns = self._turns if 2 * self._pair > 3 * lag else 0
+        if lag <= _ALWAYS_HALF or turns >= _TURNS:
             return double
         lead_q12 = (self._mismatch_q14(lag) << 12) // self._mismatch_q14(double) - 4096
         lead_q12 -= _ALTERNATION_A_FRAME_Q12 * (lag - _EVEN_ODDS)
-        self._ambiguous = 1 if abs(lead_q12) < _OPEN_Q12 else 0
+        self._ambiguous = 1 if abs(lead_q12) < _OPEN_Q12 or turns >= _SOME_TURNS else 0
         if self.settled:
             lead_q12 += _HABIT_Q12 if 2 * self.period > 3 * lag else -_HABIT_Q12
         return double if lead_q12 > 0 else lag

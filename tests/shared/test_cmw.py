@@ -118,7 +118,7 @@ def test_a_dead_or_drowned_microphone_makes_no_apnea(find, size, cause):
 
 def test_one_bump_and_then_silence_is_not_an_apnea(find):
     with pytest.warns(InputWarning, match="only noise"):
-        found = find(logged(heard(room(1), breaths(1), room(20), breaths(20))))
+        found = find(logged(heard(room(1), breaths(1), room(45), breaths(20))))
     assert not len(found.of_kind("apnea"))
 
 

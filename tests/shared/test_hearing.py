@@ -38,7 +38,7 @@ def test_the_microphone_stays_good_through_a_long_apnea(hear):
     audible, fault = hear(heard(breaths(15), room(90), breaths(5)))
     assert not fault[30 * 25 :].any()
     assert not audible[60 * 25 : 150 * 25].any()
-    assert 0.5 < audible[150 * 25 :].mean() < 0.8
+    assert np.sum(np.diff(audible[150 * 25 :].astype(int)) > 0) == 10  # Two sounds a breath.
 
 
 def test_silence_is_not_trusted_for_ever(hear):

@@ -67,6 +67,7 @@ class Hearing:
 class Frames:
     """Arrays with a value for every FRAME_TICKS ticks."""
 
+    loudness: Floats
     waveform: Floats  # The time characteristic waveform, with its contrast reduced.
     flutter: Floats
     audible: Flags  # As it is known at the time.
@@ -114,7 +115,7 @@ def analyse(sound: Sound) -> Frames:
     blame = np.where(np.maximum(sounds.loud, room) < _VERY_QUIET_STEPS, Fault.OFF, Fault.NOISE)
     fault = np.where(broken > 0, broken, blame * (doubted | ~proven[:-1])).astype(np.uint8)
     waveform = reduce_contrast(loudness)
-    return Frames(waveform, flutter, sounds.audible, sounds.sounding, proven, fault)
+    return Frames(loudness, waveform, flutter, sounds.audible, sounds.sounding, proven, fault)
 
 
 def characteristic_waveform(ticks: Floats) -> Floats:

@@ -14,7 +14,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from eupnea.recording import Floats
-from eupnea.reference.hearing import ROUGH_STEPS, Frames
+from eupnea.reference.hearing import ROUGH_STEPS, Frames, runs
 from eupnea.reference.texture import Flags
 
 FRAME_HZ = 6.25
@@ -33,12 +33,14 @@ _NEARLY = 0.55  # The shortest peak that has this share of the tallest one's hei
 _USEFUL = 0.4  # The period of a weaker rhythm is drawn towards the usual length.
 
 # One sound that repeats this fast is half a breath, and one that repeats this slowly is a whole.
-_ALWAYS_HALF, _ALWAYS_WHOLE = 16, 29  # 2.6 and 4.6 s.
+_ALWAYS_HALF, _ALWAYS_WHOLE = 17, 29  # 2.7 and 4.6 s.
 _EVEN_ODDS = 19  # 3 s.
 _ALTERNATION_A_FRAME = 0.02  # Each frame longer asks for this much more.
 _LEAST_MISMATCH = 0.125  # Smaller differences between two repeats are rounding.
 _HABIT = 0.15  # In favour of the answer that is in use.
 _OPEN = 0.4  # Nearer than this to the line, it is worth waiting for more.
+_UNLIKE_STEPS = 4  # 1.5 dB between a loud sound and a soft one.
+_SOME_TURNS, _TURNS = 2, 8  # Of loud and soft: worth waiting for, and beyond chance.
 
 # In squared standard errors of the autocorrelation:
 _FOUND, _KEPT, _SURE = 14, 3, 36
@@ -70,7 +72,8 @@ class Rhythm:
 
 class _Estimate(NamedTuple):
     period: int = 0
-    strength: float = 0.0
+    correlation: float = 0.0
+    strength: float = 0.0  # The correlation, less for a slow rhythm.
     significance: float = 0.0
     ambiguous: bool = False
 
@@ -79,6 +82,7 @@ def follow(frames: Frames) -> Rhythm:
     lengths = _in_spans(np.ones(len(frames.waveform), int)).sum(axis=1).tolist()
     plain = np.append(frames.proven[SPAN - 1 : -1 : SPAN], frames.proven[-1])
     talk, has_sound = find_talk(frames), _in_spans(frames.audible).any(axis=1)
+    turns = count_turns(frames)
     total, heard, age, period, found, settled = np.zeros(_LAGS), 0, 0, 0, False, False
     rows = []
     for at, products in enumerate(lagged_products(frames.waveform)):
@@ -87,7 +91,7 @@ def follow(frames: Frames) -> Rhythm:
         if at and plain[at - 1] and not plain[at] and not has_sound[at]:  # The sleeper has gone.
             total, heard = np.zeros(_LAGS), 0
         spans = heard // SPAN
-        now = estimate(total, heard, period if settled else 0)
+        now = estimate(total, heard, period if settled else 0, *turns[at])
         needed = _KEPT if found else _FOUND + _EARLY_PENALTY * max(_PATIENT_SPANS - spans, 0)
         found = now.significance > needed and not talk[at]
         if plain[at] and not talk[at]:
@@ -102,7 +106,7 @@ def follow(frames: Frames) -> Rhythm:
         waited = age >= _OPEN_SPANS or spans >= _PATIENT_SPANS or at == len(lengths) - 1
         settled = period > 0 and (settled or sure or waited)
         reach = min(age + _PROVING_SPANS, LOOK_BACK_SPANS) if plain[at] else LOOK_BACK_SPANS
-        rows.append((period, settled, reach, now.strength))
+        rows.append((period, settled, reach, now.correlation))
     periods, is_settled, reaches, strength = np.array(rows, float).reshape(-1, 4).T
     return Rhythm(periods.astype(int), is_settled > 0, reaches.astype(int), strength, plain, talk)
 
@@ -120,6 +124,24 @@ def find_talk(frames: Frames) -> Flags:
     return np.array(talk)
 
 
+def count_turns(frames: Frames) -> list[list[int]]:
+    """For each span: how often loud and soft sounds have taken turns, and the last two's length.
+
+    This pairs sounds whose uneven timing hides from the autocorrelation that they alternate.
+    """
+    rows, ends, turns, last, change = [[0, 0]], [0, 0], 0, 0.0, 0.0
+    for start, end in runs(frames.audible):
+        peak = frames.loudness[start:end].max()
+        turned = len(rows) > 2 and (peak - last) * change < 0 and abs(peak - last) > _UNLIKE_STEPS
+        turns = min(turns + 1, 2 * _TURNS) if turned else max(turns - _TURNS // 2, 0)
+        last, change = peak, peak - last
+        rows.append([turns, end - ends[-2]])
+        ends.append(end)
+    count = len(frames.audible)
+    span_ends = np.append(np.arange(SPAN, count + 1, SPAN), count)
+    return [rows[at] for at in np.searchsorted(ends[2:], span_ends)]
+
+
 def lagged_products(waveform: Floats) -> Floats:
     """For each span, the sum of each frame times the frame one lag before it."""
     padded = np.pad(_in_spans(waveform).ravel(), (_LAGS - 1, 0))
@@ -128,13 +150,17 @@ def lagged_products(waveform: Floats) -> Floats:
     return sums
 
 
-def estimate(total: Floats, frames: int, before: int) -> _Estimate:
-    """From the sums of `lagged_products` over so many frames. `before` is the period in use."""
+def estimate(total: Floats, frames: int, before: int, turns: int, pair: int) -> _Estimate:
+    """From the sums of `lagged_products` over so many frames.
+
+    `before` is the period in use, and `turns` and `pair` are from `count_turns`.
+    """
     if frames < 2 * SPAN:
         return _Estimate()
     unbiased = total / (total[0] + 1) / np.maximum(1 - np.arange(_LAGS) / frames, 0.5)
     r = [1.0, *np.convolve(unbiased, (0.25, 0.5, 0.25), "valid").tolist()]
-    heights = find_peaks(r, min(_LONGEST, frames // _REPEATS))
+    peaks = find_peaks(r, min(_LONGEST, frames // _REPEATS))
+    heights = {lag: height * min(_SLOW / lag, 1) ** 2 for lag, height in peaks.items()}
     tallest = max((h for lag, h in heights.items() if lag >= _SHORTEST), default=0.0)
     # A heartbeat or a machine repeats at every multiple of its own short period.
     beat = max((h for lag, h in heights.items() if lag < _SHORTEST - 1), default=0.0)
@@ -147,12 +173,16 @@ def estimate(total: Floats, frames: int, before: int) -> _Estimate:
         double = max(range(lag * 7 // 4, lag * 9 // 4 + 1), key=r.__getitem__)
         lead = alternation(r, lag, double) - _ALTERNATION_A_FRAME * (lag - _EVEN_ODDS)
         habit = 0 if not before else _HABIT if 2 * before > 3 * lag else -_HABIT
-        ambiguous = lag > _ALWAYS_HALF and abs(lead) < _OPEN
-        if lag <= _ALWAYS_HALF or lead + habit > 0:
+        turns *= 2 * pair > 3 * lag
+        if lag <= _ALWAYS_HALF or turns >= _TURNS:
             lag = double
+        else:
+            ambiguous = abs(lead) < _OPEN or turns >= _SOME_TURNS
+            lag = double if lead + habit > 0 else lag
+    correlation = next(peaks[at] for at, h in heights.items() if h == tallest)
     strength = min(tallest, 1.0)
     variance = (1 + 2 * sum(value**2 for value in r[1:5])) / min(frames, _STEADY_FRAMES)  # Bartlett
-    return _Estimate(lag, strength, strength**2 / variance, ambiguous)
+    return _Estimate(lag, min(correlation, 1.0), strength, strength**2 / variance, ambiguous)
 
 
 def find_peaks(r: list[float], last: int) -> dict[int, float]:
@@ -164,7 +194,7 @@ def find_peaks(r: list[float], last: int) -> dict[int, float]:
         if value < dip:
             dip, lowest = value, min(lowest, value)
         elif r[lag - 1] < value >= r[lag + 1] and value - dip > _PROMINENCE:
-            heights[lag], dip = (value - max(lowest, 0)) * min(_SLOW / lag, 1) ** 2, value
+            heights[lag], dip = value - max(lowest, 0), value
     return heights
 
 
