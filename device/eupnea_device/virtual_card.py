@@ -13,12 +13,12 @@ class VirtualCard:
 
     present    False while it is out of its slot
     protected  it says so, and refuses blocks
-    busy       bytes for which it will still be busy
+    busy       it is still storing a block
     """
 
     def __init__(self, path: str) -> None:
         self.image = open(path, "r+b", 0)  # noqa: SIM115 (For the life of the board.)
-        self.present, self.protected, self.busy = True, False, 0
+        self.present, self.protected, self.busy = True, False, False
         self._output = bytearray(BLOCK_BYTES + 8)
         self._block, self._register = bytearray(BLOCK_BYTES), bytearray(16)
         self._start = self._end = self._address = 0
@@ -40,7 +40,6 @@ class VirtualCard:
         self._start += count
         for at in range(count, len(buffer)):
             buffer[at] = 0 if self.busy and self.present else _SILENT
-            self.busy = max(self.busy - 1, 0)
 
     def write(self, buffer: bytearray) -> None:
         """A command, a block, and the token and CRC around it each come in one call."""

@@ -25,16 +25,22 @@ _CLOCK_TICKS = 20_000  # The clock wraps here, before it could leave the small i
 
 
 class FailingCard(VirtualCard):
-    """At write number `tear_at` it stores `torn` instead, and loses its power."""
+    """At write number `tear_at` it stores `torn` instead, and loses its power.
+
+    After each write it is busy for `stall_ticks`.
+    """
 
     def __init__(self, job: "dict[str, Any]") -> None:
         super().__init__(job["image"])
         self.writes, self.tear_at, self.torn_block = 0, job["tear_at"], -1
         self.ignores_writes = False
+        self.stall_ticks = self.busy_ticks = 0
         self._torn = job["torn"] and bytearray(bytes.fromhex(job["torn"]))
 
     def store(self, block: int, data: bytearray) -> None:
         self.writes += 1
+        self.busy_ticks = self.stall_ticks
+        self.busy = self.busy_ticks > 0
         if self.writes == self.tear_at:
             self.present, self.torn_block = False, block
             data = self._torn
@@ -111,6 +117,8 @@ def power_up(job: "dict[str, Any]", rows: "array[int]") -> "dict[str, Any]":
                 if tick == board.tick:
                     setattr(card, name, value)
             board.tick += 1
+            card.busy_ticks = max(card.busy_ticks - 1, 0)
+            card.busy = card.busy_ticks > 0
             for _ in range(_PASSES):
                 firmware.loop.pump()
                 if firmware.loop.card is None or not firmware.loop.card.is_urgent():

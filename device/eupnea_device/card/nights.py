@@ -168,19 +168,22 @@ class Nights:
             needed, end = self._needed << 7, self._end << 7
             size = self._size(folder.first >> 7, self._needed)
             if needed < end:
+                # While the last night's entry and its last link change, a second entry that needs
+                # neither leads to all of its data.
                 yield volume.read(folder.rescue)
-                folder.add_night(folder.night, folder.first, folder.size)
+                cluster_bytes = volume.cluster_blocks * BLOCK_BYTES
+                folder.add_night(folder.night, folder.first, size - cluster_bytes)
                 yield journal.replace(folder.rescue)
                 yield volume.read(folder.block)
                 pack_into("<I", buffer, folder.at + SIZE_AT, size)
                 yield journal.replace(folder.block)
-                yield volume.read(folder.rescue)
-                yield journal.replace(folder.rescue)
                 takes_over = self._from == self._needed and last >= end
                 journal.link(needed, needed, END_OF_CHAIN)
                 journal.link(needed + 1, first - 1 if takes_over else end, 0)
                 journal.link(end if takes_over else first, last, END_OF_CHAIN)
                 journal.taken -= end - needed
+                yield volume.read(folder.rescue)
+                yield journal.replace(folder.rescue)
             else:
                 journal.link(first, last, END_OF_CHAIN)
             yield volume.read(folder.vacant)

@@ -15,6 +15,8 @@ if TYPE_CHECKING:
     from eupnea.board.link.card import Card
     from eupnea.board.recording.collect import Copy
 
+_MOUNTING_S = 1  # For a card that has just been put in.
+
 
 def collect(
     output: Annotated[
@@ -51,7 +53,7 @@ def collect(
         output.mkdir(parents=True, exist_ok=True)
         stack.enter_context(ports.claim(str(output)))
         try:
-            card = Card(link)
+            card = Card(link, _MOUNTING_S)
             sound = _copy_all(card, output)
             if delete:
                 _delete(card, [copy for copy, is_sound in sound if is_sound and not copy.is_open])

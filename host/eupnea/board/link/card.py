@@ -21,7 +21,6 @@ _DELETED, _LABEL, _DIRECTORY = 0xE5, 0x08, 0x10
 _CLUSTER_MASK, _LAST_CLUSTER = 0x0FFFFFFF, 0x0FFFFFF6
 _DIRECTORY_BLOCKS = 4096  # The most that FAT allows.
 _LOOK_AHEAD = 3  # A file's data ends where this many blocks in a row are not its own.
-_MOUNTING_S = 3  # For a card that has just been put in, or has given an error.
 _WORKING_S = 300  # A search of a large, nearly full card takes minutes.
 
 
@@ -54,12 +53,15 @@ class Entry(NamedTuple):
 
 
 class Card:
-    """Raises CardFault, and what `Link` raises. `status` is the latest that the board sent."""
+    """Raises CardFault, and what `Link` raises. `status` is the latest that the board sent.
+
+    A card that cannot be read is given `patience_s` to come back.
+    """
 
     status: Status
 
-    def __init__(self, link: Link) -> None:
-        self.link = link
+    def __init__(self, link: Link, patience_s: float = 0) -> None:
+        self.link, self._patience_s = link, patience_s
         self.info = self._when_ready()
         self._page = cache(self.read)
 
@@ -109,7 +111,7 @@ class Card:
             if (info := Info.among(frames)) and not info.at_work:
                 if info.fat:
                     return info
-                if waited_s > _MOUNTING_S:
+                if waited_s >= self._patience_s:
                     raise CardFault(f"the board's card {state_in_words(info.state)}")
             time.sleep(0.02)
         raise Silence

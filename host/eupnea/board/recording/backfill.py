@@ -35,14 +35,14 @@ def sessions_between(card: Card, earlier: int, later: int) -> dict[int, Descript
 def _since(card: Card, session: int) -> list[Night]:
     """The session's first file and all later ones; none if it has no file."""
     nights: list[Night] = []
-    is_found = False
+    found: list[Night] = []
     for night in reversed(card.nights()):
-        is_own = bool(night.head and night.head.session == session)
-        if is_found and not is_own:
-            break
-        is_found = is_own
         nights.insert(0, night)
-    return nights if is_found else []
+        if night.head and night.head.session == session:
+            found = nights.copy()
+            if not night.head.is_continued:
+                break
+    return found
 
 
 def _place_of(night: Night, description: Description, wanted: int) -> int:

@@ -54,6 +54,11 @@ class CardBlock(NamedTuple):
         """The same for every block of a file, and for no other's."""
         return self.session, self.file_id
 
+    @property
+    def is_continued(self) -> bool:
+        """Of a file's head: whether its session began in another file."""
+        return self.data[RECORDS_AT + 1] == card_wire.CONTINUED
+
     def frames(self) -> Iterator[Frame]:
         data, at, number = self.data, RECORDS_AT, self.number
         while at + 2 <= RECORDS_END and (kind := data[at + 1]):
@@ -102,7 +107,7 @@ def read_blocks(path: Path, head: CardBlock) -> Iterator[CardBlock]:
 def read_frames(path: Path, head: CardBlock, damage: Decoder) -> Iterator[Frame]:
     """As a recorder would have written them. Blocks missing before the last count as damage."""
     facts = {"format": int.from_bytes(head.data[FRAME_AT - 2 : FRAME_AT], "little")}
-    if any(frame.kind == card_wire.CONTINUED for frame in head.frames()):
+    if head.is_continued:
         frames = (frame for block in read_blocks(path, head) for frame in block.frames())
         if first := next(filter(None, map(Block.of, frames)), None):
             facts |= {"continued": True, "first_tick": first.tick}

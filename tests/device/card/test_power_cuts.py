@@ -1,0 +1,117 @@
+"""The power is cut in the middle of a write, and the block that was being written is destroyed."""
+
+import random
+import struct
+
+import pytest
+
+from eupnea import InputError, verify
+from eupnea.formats.log import read_log
+from eupnea.formats.log.card import head_of, read_blocks
+from tools.harnesses.cards import Image
+
+CARDS, CUTS = 20, 10
+PHOTO = random.Random(0).randbytes(5000)
+REPAIR_S = 1.9  # Too short a power-up to begin a night.
+
+
+@pytest.fixture(scope="module")
+def used_card(bench, tmp_path_factory):
+    """The start of a card that held a night, of the same session number as all here."""
+    image = Image.make(tmp_path_factory.mktemp("used") / "card.img")
+    bench.power_up(image, 200, first_row=7777)
+    return image.path.read_bytes()[: 1 << 20]
+
+
+def reformatted(path, used_card):
+    image = Image.make(path)
+    with path.open("r+b") as file:
+        after_root = 512 * (first_data_block(image) + 1)
+        file.seek(after_root)
+        file.write(used_card[after_root:])
+    (path.parent / "photo.jpg").write_bytes(PHOTO)
+    image.mtools("mcopy", path.parent / "photo.jpg", "::Holiday photo.jpg")
+    return image
+
+
+def first_data_block(image):
+    with image.path.open("rb") as file:
+        reserved, pages = struct.unpack("<14xH20xI", file.read(40))
+    return reserved + 2 * pages
+
+
+def content(path):
+    return [block.data for block in read_blocks(path, head_of(path))]
+
+
+def still_readable(image, name, blocks):
+    """On a computer, before the board has repaired anything."""
+    copies = (image.file(f"EUPNEA/{folder}{name}") for folder in ("", "RESCUE/"))
+    return any(copy and copy.startswith(b"".join(blocks)) for copy in copies)
+
+
+@pytest.mark.parametrize("seed", range(CARDS))
+def test_power_cut_in_any_write_harms_nothing(bench, used_card, tmp_path, seed):
+    chance, image = random.Random(seed), reformatted(tmp_path / "card.img", used_card)
+    nights = {}
+
+    def cut_power(seconds, write, first_row=0):
+        torn = chance.choice([chance.randbytes(512)] * 3 + [bytes(512), b"\xff" * 512, b""])
+        return bench.power_up(image, seconds, first_row=first_row, tear_at=write, torn=torn)
+
+    for _ in range(CUTS):
+        # Making the folders and the first night takes 160 writes, and any other night 30.
+        first_row = chance.randrange(10_000)
+        write = chance.randint(1, 40 if nights or chance.random() < 0.5 else 160)
+        cut = cut_power(400, write, first_row)
+        assert cut.torn_block >= 0
+        at_once = image.complaints()
+        for name in list(nights)[-2:] + list(nights)[:1]:
+            assert still_readable(image, name, nights[name])
+        if cut.torn_block != first_data_block(image):  # The root, as the folder is first made.
+            assert image.file("Holiday photo.jpg") == PHOTO
+
+        if at_once and chance.random() < 0.3:
+            cut_power(REPAIR_S, chance.randint(1, 12))
+        bench.power_up(image, REPAIR_S)
+        assert image.complaints() == ""
+        found = {path.name: path for path in image.nights(tmp_path / "copies")}
+        assert all(content(found[name]) == blocks for name, blocks in nights.items())
+        for name in found.keys() - nights.keys():
+            nights[name] = content(found[name])
+            if len(nights[name]) > 2:  # The night had begun.
+                assert at_once == ""
+                check_night(bench, found[name], first_row, cut.ticks)
+    assert image.file("Holiday photo.jpg") == PHOTO
+    assert nights
+
+
+def check_night(bench, path, first_row, ticks):
+    try:
+        log = read_log(path)
+    except InputError:  # Cut before its description was whole.
+        assert ticks <= 5 * 25
+        return
+    assert bench.wrong_samples(log, first_row) == 0
+    assert len(log.gaps) == 0
+    assert 0 <= ticks - log.ticks <= 5 * 25
+
+
+def test_night_that_a_power_cut_ends_verifies_as_exact(bench, image, tmp_path):
+    cut = bench.power_up(image, 600, tear_at=330, torn=random.Random(0).randbytes(512))
+    result = verify(*image.nights(tmp_path / "copies"))
+    assert cut.ticks > 250 * 25  # Past a checkpoint, though no host ever asked for one.
+    assert (result.exact, result.lost_seconds, result.damaged_bytes) == (True, 0, 0)
+    assert result.checked_seconds >= cut.ticks / 25 - 5
+    assert read_log(tmp_path / "copies" / "log00001.eup").segments[0].checkpoints
+
+
+def test_unfinished_change_is_dropped_once_a_computer_has_written_to_the_card(
+    bench, image, tmp_path
+):
+    bench.power_up(image, 10, tear_at=27)  # The night's plan is written, and none of its steps.
+    (tmp_path / "film").write_bytes(film := random.Random(0).randbytes(300_000))
+    image.mtools("mcopy", tmp_path / "film", "::film")
+    bench.power_up(image, 10)
+    assert (image.complaints(), image.file("film")) == ("", film)
+    assert [read_log(path).seconds > 5 for path in image.nights(tmp_path / "copies")] == [True]
