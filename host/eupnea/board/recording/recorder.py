@@ -263,7 +263,7 @@ class Recorder:
             self._log.mark(status.session, mark._replace(tick=status.tick))
             for text in self._time.advance(mark):
                 self._note(text)
-            if self._stream.has_card:
+            if self._stream.has_card and status.next == self._stream.wanted:
                 with suppress(Silence):  # The next mark will do.
                     link.tell_time(within_s=0)
 

@@ -1,6 +1,7 @@
 """Copies one session's frames from a board into a log: each once, and in order."""
 
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from typing import Any
 
 from eupnea.board.link import Link, Status
@@ -51,6 +52,7 @@ class Stream:
         self.has_card = bool(self._facts.get("card")) and description.text("source") == "sensors"
         self._filling: tuple[Card, Iterator[list[Frame]]] | None = None
         self._missed: tuple[int, int] | None = None  # A frame that is gone, and since which tick.
+        self._lost = -1  # A frame that the card does not have either.
         log.describe(session, self._facts)
 
     def exchange(
@@ -66,9 +68,12 @@ class Stream:
         else:
             status, frames = link.ask(kind, self.session, self.wanted, body)
             fresh = self._in_order(frames)
-            if status and self._has_let_go(status) and not self._may_be_on_card(link, status):
-                self.wanted = status.oldest  # A gap.
-                fresh += self._in_order(frames)
+            if status and self._has_let_go(status):
+                if self.has_card and self._lost != self.wanted:
+                    self._look_on_card(link, status)
+                else:
+                    self.wanted = status.oldest  # A gap.
+                    fresh += self._in_order(frames)
         if status is not None and status.session == self.session:
             self.tick = self.description.relative(status.tick)
         self._log.write(*fresh)
@@ -87,23 +92,19 @@ class Stream:
         held = (status.next - status.oldest) & _MASK
         return status.session == self.session and (self.wanted - status.oldest) & _MASK > held
 
-    def _may_be_on_card(self, link: Link, status: Status) -> bool:
-        """If so, begins to look. The card is a few seconds behind, so one look may not do."""
-        is_first_look = self._missed is None or self._missed[0] != self.wanted
-        if self._missed is None or is_first_look:
+    def _look_on_card(self, link: Link, status: Status) -> None:
+        """The card is a few seconds behind the board, so one look may not do."""
+        is_first = self._missed is None or self._missed[0] != self.wanted
+        if self._missed is None or is_first:
             self._missed = self.wanted, status.tick
         may_come = status.running and (status.tick - self._missed[1]) & _MASK < _CARD_LAG_TICKS
-        if not self.has_card or not (is_first_look or may_come):
-            return False
-        try:
+        with suppress(CardFault):
             card = Card(link)
-        except CardFault:
-            return False
-        if not is_first_look and card.info.state > card_wire.NEARLY_FULL:
-            return False
-        blocks = backfill.frames_from(card, self.session, self.description, self.wanted)
-        self._filling = card, blocks
-        return True
+            if is_first or (may_come and card.info.state <= card_wire.NEARLY_FULL):
+                blocks = backfill.frames_from(card, self.session, self.description, self.wanted)
+                self._filling = card, blocks
+                return
+        self._lost = self.wanted
 
     def _fill(self, card: Card, blocks: Iterator[list[Frame]]) -> tuple[Status, list[Frame]]:
         self._filling = None
