@@ -113,11 +113,14 @@ import machine
 from eupnea_shared.units import TICK_HZ
 
 class Belt:
-    PERIODIC, Pin, ADC, reset = machine.Timer.PERIODIC, machine.Pin, machine.ADC, machine.reset
+    PERIODIC = machine.Timer.PERIODIC
 
     def __init__(self):
         self.adc, self.timer, self.reads = machine.ADC(26), machine.Timer(-1), 0
         self.deinit = self.timer.deinit
+
+    def __getattr__(self, name):
+        return getattr(machine, name)
 
     def Timer(self, number):
         return self

@@ -62,7 +62,7 @@ def doctor(
         rows["card"] = state_in_words(found.log.segments[-1].card_state or 0)
     if health:
         cpu = sum(h.cpu for h in health) / len(health)
-        rows["CPU"] = f"{cpu:.1%} in the main loop (the sampling timer and I2S driver are extra)"
+        rows["CPU"] = f"{cpu:.1%} in the main loop (the sampling timer and interrupts are extra)"
         worst_ms = max(h.worst_us for h in health) / 1000
         rows["worst loop"] = f"{worst_ms:.1f} ms of 40; {health[-1].late_ticks} late ticks"
         used_kb, free_kb = health[-1].heap_used / 1000, health[-1].heap_free / 1000
