@@ -21,6 +21,7 @@ def export(
         ),
     ],
     force: options.Force = False,
+    start: options.Start = None,
 ) -> int:
     """Write a log's samples and events as EDF+ or CSV, or its raw audio as WAV.
 
@@ -29,6 +30,7 @@ def export(
     from eupnea.formats import export as exporting
     from eupnea.formats.cautions import cautions_of
     from eupnea.formats.log import read_log
+    from eupnea.formats.log.reader import NO_DATE
 
     form = output.suffix.lower()
     if form not in (".edf", ".csv", ".wav"):
@@ -40,7 +42,7 @@ def export(
         options.check_output(path, force)
 
     with console.progress("exporting"):
-        night = read_log(log)
+        night = read_log(log, options.parse_start(start))
         if not night.ticks:
             raise InputError(f"{log} holds no samples, so there is nothing to export")
         if form == ".edf":
@@ -50,6 +52,8 @@ def export(
         else:
             exporting.export_wav(night, output)
     console.note(f"wrote {' and '.join(map(str, outputs))}")
+    if night.is_undated and form != ".wav":
+        console.note(NO_DATE)
     for caution in cautions_of(night).kind if form != ".wav" else ():
         console.note(caution)
     if night.has_audio and form != ".wav":

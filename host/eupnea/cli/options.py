@@ -1,5 +1,7 @@
 """Options that several commands share, and their parsing."""
 
+from contextlib import suppress
+from datetime import datetime
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated, Any
@@ -74,6 +76,13 @@ Port = Annotated[
         help="A device name, a pyserial URL, or `virtual`. By default, the one board plugged in.",
     ),
 ]
+Start = Annotated[
+    str | None,
+    typer.Option(
+        metavar="'2027-01-15 22:30'",
+        help="The local date and time of the first sample, for a night that has none.",
+    ),
+]
 Force = Annotated[bool, typer.Option("--force", help="Replace the output if it exists.")]
 
 
@@ -143,6 +152,20 @@ def parse_duration(text: str) -> float:
     if not 0 < seconds < float("inf"):
         raise InputError(f"--duration takes a length such as 8h, 20m or 45s, not {text!r}")
     return seconds
+
+
+def parse_start(text: str | None) -> datetime | None:
+    """A date alone is refused, since it would stand for midnight."""
+    import re
+
+    if text is None:
+        return None
+    form = r"((?:19|20)\d\d)-(\d\d?)-(\d\d?)(?:T|\s+)(\d\d?):(\d\d)(?::(\d\d))?"
+    if match := re.fullmatch(form, text.strip()):
+        year, month, day, hour, minute, second = map(int, match.groups("0"))
+        with suppress(ValueError):
+            return datetime(year, month, day, hour, minute, second)
+    raise InputError(f"--start takes a date and a time such as '2027-01-15 22:30', not {text!r}")
 
 
 def check_output(path: Path, force: bool) -> None:

@@ -41,6 +41,7 @@ def report(
     force: options.Force = False,
     jobs: options.Jobs = 0,
     scheduler: options.Scheduler = None,
+    start: options.Start = None,
 ) -> int:
     """Write a page about one night, or the trend of several, that works offline.
 
@@ -49,7 +50,10 @@ def report(
     from eupnea.report import Reading, trend_row, write_trend
 
     check_page(output, force)
-    reading = Reading(options.parse_signals(signal), fs, options.parse_invert(invert), verify)
+    if start is not None and len(files) > 1:
+        raise InputError("--start dates one night; give one file with it")
+    signals, inverted = options.parse_signals(signal), options.parse_invert(invert)
+    reading = Reading(signals, fs, inverted, verify, options.parse_start(start))
     job = partial(trend_row, reading) if len(files) > 1 else partial(_write_night, reading, output)
     results = list(console.results("reporting", job, files, jobs, scheduler))
     if not results:

@@ -8,6 +8,7 @@ import os
 import warnings
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
+from datetime import datetime
 from pathlib import Path
 
 from eupnea import formats
@@ -33,12 +34,13 @@ __all__ = ["Reading", "trend_row", "write_report", "write_trend"]
 
 @dataclass(frozen=True)
 class Reading:
-    """How to read a recording. A log says all this itself, and only `verify` applies to it."""
+    """How to read a recording. Only `verify` and `start` apply to a log, which says the rest."""
 
     signals: Mapping[str, str] = field(default_factory=dict)
     fs: float | None = None
     invert: Collection[str] = ()
     verify: bool = True
+    start: datetime | None = None  # Replaces the file's own.
 
 
 def write_report(
@@ -68,11 +70,12 @@ def _study(
 ) -> tuple[Findings, Recording]:
     if format_of(path) != "log":
         recording = flipped(formats.read(path, reading.signals, reading.fs), reading.invert)
+        recording = replace(recording, start=reading.start or recording.start)
         findings = recording_findings(recording, reading.invert, brief)
         return _with_oxygen(findings, recording, {}), recording
     if reading.signals or reading.fs or reading.invert:
         warn(f"{path.name} is a log, to which --signal, --fs and --invert do not apply")
-    log = read_log(path)
+    log = read_log(path, reading.start)
     if verification is None and reading.verify and log.ticks:
         verification = verify(log)
     findings = log_findings(log, verification)

@@ -1,11 +1,13 @@
 """Findings from a log: what the board found, whether that holds, and how the board fared."""
 
 from eupnea.errors import InputError
+from eupnea.events import Events
 from eupnea.fixed.adc import roles_in
 from eupnea.formats.log import Log
 from eupnea.formats.log.frames import Health
 from eupnea.report.findings import Findings, Verdict
 from eupnea.verification import Verification
+from eupnea.verification.recovery import recover, with_recovered
 from eupnea.verification.result import clock_span
 from eupnea_shared.pipeline import method_module
 from eupnea_shared.units import TICK_HZ
@@ -16,12 +18,13 @@ _SKIPPED = Verdict("unchecked", "Verification was skipped, so these are the boar
 def log_findings(log: Log, verification: Verification | None) -> Findings:
     if not log.ticks:
         raise InputError(f"{log.path} holds no samples, so there is nothing to report")
+    recovered = recover(log)
     return Findings(
         log.path.name,
         log.start,
         log.seconds,
         tuple(log.scales),
-        {name: log.events(name) for name in log.methods},
+        {name: with_recovered(log.events(name), recovered[name]) for name in log.methods},
         log.gaps,
         _verdict(verification) if verification else _SKIPPED,
         from_board=True,
@@ -29,8 +32,13 @@ def log_findings(log: Log, verification: Verification | None) -> Findings:
         health=_health(log, verification),
         settings=_settings(log),
         parameters={name: _listed(p) for name, p in log.description.settings.parameters.items()},
-        notices=tuple(log.notices),
+        notices=(*log.notices, *_recovery_notice(recovered)),
     )
+
+
+def _recovery_notice(recovered: dict[str, Events]) -> list[str]:
+    counts = [f"{len(events)} of {name}" for name, events in recovered.items() if len(events)]
+    return [f"events recovered by replay, and marked so: {', '.join(counts)}"] if counts else []
 
 
 def _verdict(verification: Verification) -> Verdict:

@@ -95,6 +95,13 @@ def _looks_of_scored(events: Events) -> list[Look]:
     for at, fault in enumerate(events.measures.get("fault", ())):
         if 0 < fault < len(faults.NAMES):
             looks[at] = looks[at]._replace(name=f"Bad signal: {faults.NAMES[int(fault)]}")
+    return _marked(events, looks)
+
+
+def _marked(events: Events, looks: list[Look]) -> list[Look]:
+    """Names the events that a replay found, after a log that was cut off."""
+    for at in np.flatnonzero(events.measures.get("recovered", np.empty(0)) == 1):
+        looks[at] = looks[at]._replace(name=f"{looks[at].name} (recovered by replay)")
     return looks
 
 
@@ -121,7 +128,7 @@ def _companions(findings: Findings) -> dict[str, Any]:
         else f"{_fall_text(depth[at])} to {lowest[at]:.0f}%"
         for at, kind in enumerate(both.kind)
     ]
-    return pack_events(both, [LOOKS[kind] for kind in both.kind], notes)
+    return pack_events(both, _marked(both, [LOOKS[kind] for kind in both.kind]), notes)
 
 
 def _lanes(findings: Findings) -> list[str]:
@@ -130,7 +137,7 @@ def _lanes(findings: Findings) -> list[str]:
 
 
 def _packed(events: Events) -> dict[str, Any]:
-    return pack_events(events, [LOOKS[kind] for kind in events.kind])
+    return pack_events(events, _marked(events, [LOOKS[kind] for kind in events.kind]))
 
 
 def _sides(findings: Findings, method: str) -> list[dict[str, Any]]:

@@ -21,10 +21,20 @@ def recover(log: Log) -> dict[str, Events]:
     return {method: log.events(method, rows) for method in log.methods}
 
 
+def with_recovered(reported: Events, recovered: Events) -> Events:
+    """Both, with the measure `recovered` set to 1 on those that the board did not report."""
+    if not len(recovered):
+        return reported
+    marked = Events(
+        recovered.onset, recovered.duration, recovered.kind, **recovered.measures, recovered=1
+    )
+    return Events.join([reported, marked])
+
+
 def _unreported(segment: Segment) -> NDArray[np.int64]:
     nothing = segment.events[:0]
-    piece = next(reversed(list(pieces(segment))), None)
-    if segment.end is not None or piece is None or piece.last != segment.ticks:
+    piece = None if segment.end else next(reversed(list(pieces(segment))), None)
+    if piece is None or piece.last != segment.ticks:
         return nothing
     try:
         run = run_pipeline(

@@ -27,6 +27,10 @@ from eupnea_shared import wire
 from eupnea_shared.channels import SPECTRUM
 from eupnea_shared.units import AUDIO_BLOCK, AUDIO_HZ, MISSING, TICK_HZ
 
+NO_DATE = (
+    "the night has no date, since no computer was connected while it was recorded; "
+    "give `report` or `export` one with --start"
+)
 _STARTING_S = 2  # A microphone gives nothing while it settles.
 _FIRST_READING_S = 30  # An oximeter needs several heartbeats.
 _ORPHAN_FRAMES = 100_000  # Frames kept while their description is awaited: over five minutes.
@@ -68,6 +72,11 @@ class Log:
         return {r: s for part in self.segments[::-1] for r, s in part.description.scales.items()}
 
     @property
+    def is_undated(self) -> bool:
+        """A night from a board that had no computer to tell it the time."""
+        return self.start is None and self.description.text("source") == "sensors"
+
+    @property
     def has_audio(self) -> bool:
         return any(segment.has_audio for segment in self.segments)
 
@@ -101,17 +110,14 @@ class Log:
                 said.append(f"the board had no {role} samples for {sum(missing_s):.0f} s")
         if self.segments[0].is_continued:
             said.append("this night began in another file, which was full or on another card")
-        if self.start is None and self.description.text("source") == "sensors":
-            said.append(
-                "the night has no date, since no computer was connected while it was recorded; "
-                "give `report` or `export` one with --start"
-            )
+        if self.is_undated:
+            said.append(NO_DATE)
         if "sound" in self.scales and (version := self.description.text("unusable_ulab")):
             said.append(f"the board's ulab ({version}) is too old, so it did not look for snores")
         if self.segments[-1].end is None:
             said.append(
                 "the log was cut off, as when the power is pulled, or the board was lost; "
-                "events of its last minute may be missing"
+                "the board had not yet reported the events of its last minute"
             )
         return said
 
