@@ -38,7 +38,7 @@ class Spectrum:
         self._floats = np.frombuffer(self._float_words, dtype=np.float)
         self._scratch = np.zeros(2 * kernels.POINTS)
         self._bands = array("h", bytes(2 * (len(spectrum.BAND_EDGES) - 1)))
-        self._filled_ms = self._total = 0
+        self._filled_ms = self._total = self._peak = 0
         self._floor = spectrum.FULL_SCALE
 
     def step(self, block: "array[int]", row: "array[int]") -> None:
@@ -53,7 +53,8 @@ class Spectrum:
         loudness = _tenths_db(log2_q8((self._total >> 6) + 1))
         self._filled_ms = self._total = 0
         self._floor = min(self._floor + spectrum.FLOOR_RISE, max(loudness, spectrum.LOWEST_FLOOR))
-        if loudness > self._floor + spectrum.LOUD_MARGIN:
+        self._peak = max(self._peak - spectrum.PEAK_FALL, loudness)
+        if loudness > max(self._floor + spectrum.LOUD_MARGIN, self._peak - spectrum.RANGE):
             row[SPECTRUM_COLUMN + spectrum.LOUDNESS] = loudness
             self._describe_pulses(row)
             self._describe_timbre(block, row)

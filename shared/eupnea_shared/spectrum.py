@@ -22,5 +22,9 @@ FULL_SCALE = const(1120)  # The LOUDNESS of a full-scale sine at 1 kHz.
 LOUD_MARGIN = const(40)
 FLOOR_RISE = const(2)  # For each frame: 1 dB a second, so a steady noise soon costs no spectra.
 LOWEST_FLOOR = const(260)  # 86 dB under full scale, the noise of an INMP441 (data sheet).
+# It must also be within RANGE of a peak that rises at once and falls slowly. That spares the board
+# the tail of each snore and most of the breath after it.
+RANGE = const(120)
+PEAK_FALL = const(10)  # For each frame: 5 dB a second.
 
 BAND_EDGES = (1, 4, 8, 14, 22, 32, 46, 62)  # CHANGE compares these bands, in bins of 62.5 Hz.

@@ -39,7 +39,7 @@ class Spectrum:
 
     def __init__(self) -> None:
         self._samples = np.zeros(1, np.int16)  # The last one used, then those of a part frame.
-        self._floor = spectrum.FULL_SCALE
+        self._floor, self._peak = spectrum.FULL_SCALE, 0
         self._bands = np.zeros((1, len(_EDGES) - 1), np.int64)
 
     def frames(self, samples: NDArray[np.int16]) -> NDArray[np.int16]:
@@ -51,6 +51,7 @@ class Spectrum:
         sizes = np.abs(steps)
         loudness = _tenths_db(_log((sizes.sum(axis=1, dtype=np.int64) >> 6) + 1))
         loud = loudness > self._floors(loudness) + spectrum.LOUD_MARGIN
+        loud &= loudness > self._peaks(loudness) - spectrum.RANGE
         found = np.zeros((len(steps), spectrum.COUNT), np.int16)
         if loud.any():
             envelope = sizes[loud].reshape(loud.sum(), kernels.FRAME_MS, -1).sum(axis=2)
@@ -64,6 +65,12 @@ class Spectrum:
         floors: Ints = np.minimum.accumulate(lows - rise) + rise
         self._floor = int(floors[-1])
         return floors[1:]
+
+    def _peaks(self, loudness: Ints) -> Ints:
+        fall = spectrum.PEAK_FALL * np.arange(len(loudness) + 1)
+        peaks: Ints = np.maximum.accumulate(np.concatenate([[self._peak], loudness]) + fall) - fall
+        self._peak = int(peaks[-1])
+        return peaks[1:]
 
     def _timbre(self, steps: NDArray[np.int32]) -> tuple[Ints, Ints]:
         """PEAKINESS and CHANGE."""
