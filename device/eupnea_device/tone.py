@@ -27,7 +27,7 @@ class ToneFinder:
         self._wait = self._bin = self._seen = self._hz = 0
 
     def step(self, block: "Any") -> int:
-        """Take a tick's int16 ndarray, and give the tone in Hz, or 0. Allocates nothing."""
+        """Take a tick's int16 samples, and give the tone in Hz, or 0. Allocates nothing."""
         if self._wait:
             self._wait -= 1
         else:

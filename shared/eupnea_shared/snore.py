@@ -25,8 +25,8 @@ from eupnea_shared.spectrum import (
 
 # The first three are fitted by tools/accuracy/snore.py.
 PARAMETERS = {
-    "threshold": (30_600, -100_000, 200_000),
-    "depth_weight": (3_500, 0, 40_000),
+    "threshold": (30_800, -100_000, 200_000),
+    "depth_weight": (3_600, 0, 40_000),
     "peakiness_weight": (2_200, 0, 40_000),
     "most_change_db": (7_500, 0, 100_000),
 }

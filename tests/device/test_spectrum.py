@@ -22,7 +22,7 @@ def on_the_host(samples):
 def test_host_computes_the_numbers_that_real_ulab_gives_with_the_heap_locked(tmp_path):
     rails = [np.resize([32767, -32768], 3200), np.resize(np.repeat([-32768, 32767], 160), 3200)]
     pulsed_rails = rails[0] * (np.arange(3200) // 80 % 2)
-    sounds = snore(), snore(0.6, 23, 60), snore(0.6, 240), syllables(), tone(0.4, 440, 30000)
+    sounds = snore(0.6, 23, 60), snore(), snore(0.6, 240), syllables(), tone(0.4, 440, 30000)
     samples = in_a_room(*sounds, hiss(0.4, 40000), *rails, pulsed_rails, apart_s=0.52)
     samples.tofile(tmp_path / "audio")
     run_wasm(Path(__file__).with_name("spectrum_script.py"), str(tmp_path))

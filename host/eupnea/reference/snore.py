@@ -25,8 +25,8 @@ _ROUNDING = 1e-6  # Tenths are not exact in binary.
 @dataclass(frozen=True)
 class Params:
     # These three are fitted by tools/accuracy/snore.py. They are in percent of periodicity.
-    threshold: float = within(30.6, -100, 200)
-    depth_weight: float = within(3.5, 0, 40)  # For each dB.
+    threshold: float = within(30.8, -100, 200)
+    depth_weight: float = within(3.6, 0, 40)  # For each dB.
     peakiness_weight: float = within(2.2, 0, 40)  # Likewise.
     most_change_db: float = within(7.5, 0, 100)  # Speech changes more; 19 snores in 20 change less.
 
