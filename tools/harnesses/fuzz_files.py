@@ -1,12 +1,13 @@
 """Feeds the file readers damaged copies of small valid files.
 
-    python -m tools.harnesses.fuzz_files --seconds 120 --seed 1
+    python -m tools.harnesses.fuzz_files --seconds 120 --seed 1 [--only labchart xml]
 
 A reader may give a result or raise InputError. Anything else is a finding: another exception, a
 warning that is not ours, a message of several lines, a wrong length, or more than `SLOW_S` of CPU.
 """
 
 import argparse
+import contextlib
 import random
 import tempfile
 import time
@@ -24,13 +25,21 @@ from eupnea.events import Events
 from eupnea.formats import read, read_labels
 from eupnea.formats.edf.writer import write_edf
 from eupnea.recording import Recording, Signal, Sound
+from tools.harnesses import vendor_files as made
 
 SLOW_S = 2.0
 START = datetime(2024, 3, 1, 23, 59, 58)
+# A damaged file of these is read through another, which stays whole.
+OPENED_BY = {
+    "sub-1_physio.json": "sub-1_physio.tsv.gz",
+    "record.st": "record.hea",
+    "amp.vmrk": "amp.vhdr",
+}
 TOKENS = (
     *(b"", b"0", b"-1", b"99999999", b"1e308", b"-1e308", b"1e-320", b"nan", b"inf", b"0.000001"),
     *(b",", b";", b"\t", b" ", b'"', b"\n", b"\n\n", b"\r", b"#", b":", b".", b"-", b"+", b"\0"),
     *(b"\x14", b"\x15", b"\xff\xfe", b"\xff\xff\xff\x7f", b"\xc2\xb2", b"EDF+D", b"99:99:99"),
+    *(b"=", b"(", b")", b"[]", b"{", b"<", b"&a;", b" -> ", b"#* ", b"\\", b"/", b"9" * 30, b"## "),
 )
 
 
@@ -60,6 +69,44 @@ def make_seeds(folder: Path) -> dict[str, bytes]:
     seeds["labels.edf"] = seeds["a.edf"]
     seeds["gaps.edf"] = seeds["a.edf"].replace(b"EDF+C", b"EDF+D").replace(b"+3\x14", b"+9\x14")
     seeds["wide.csv"] = texts["plain.csv"].encode("utf-16")
+    return seeds | {name: text.encode() for name, text in texts.items()} | _vendors_seeds(folder)
+
+
+def _vendors_seeds(folder: Path) -> dict[str, bytes]:
+    times = np.arange(100) / made.FS
+    belt = np.round(np.sin(3 * times), 3)
+    belts, spo2 = {"Chest": belt, "Abdomen": -belt}, 95 + np.round(belt)
+    texts = {
+        "labchart.txt": made.labchart(belts) + made.labchart(belts, 600, timed=False),
+        "biopac.txt": made.biopac(belts),
+        "opensignals.txt": made.opensignals_text(belt),
+        "domino.txt": made.domino("Thorax", belt),
+        "serial.txt": "0:00:00 -> chest,x\n" + made.serial_dump(belts, "({}, {})", "{} -> "),
+        "plotter.txt": made.serial_dump(belts, "chest:{},abdomen:{}"),
+        "teleplot.txt": made.serial_dump(belts, ">chest:{}\n>abdomen:{}", "[{}] "),
+        "ring.csv": made.oximeter("Time,SpO2(%),Pulse Rate", "%I:%M:%S%p %b %d, %Y", spo2),
+        "nonin.csv": made.oximeter(
+            "year,month,day,hour,minute,second,spo2,pulse", "%Y,%m,%d,%H,%M,%S", spo2
+        ),
+        **{f"labels_{name}": text for name, text in made.LABELS.items()},
+    }
+    (own := folder / "vendors").mkdir()
+    made.write_bids(own / "sub-1_physio.tsv.gz", belts)
+    made.write_wfdb(own / "record.hea", belts)
+    made.write_wfdb_annotations(own / "record.st", [1, 750], '""', ["2 OA", "W"])
+    made.write_brainvision(
+        own / "amp.vhdr",
+        belts,
+        [f"New Segment,,51,1,0,{made.at(90):%Y%m%d%H%M%S%f}", "Comment,OA,9,1,0"],
+    )
+    marks = made.xdf_stream(2, "Markers", times[:2], ["Apnea", "x"])
+    made.write_xdf(own / "streams.xdf", made.xdf_stream(1, "Resp", times, belts), marks)
+    made.write_acqknowledge(own / "study.acq", belts)
+    made.write_opensignals_hdf5(own / "plux.h5", {"RESP": belt}, np.arange(100.0) % 16)
+    made.write_workbook(own / "book.xlsx", {"A": [("t", "chest"), *zip(times, belt, strict=True)]})
+    soundfile.write(own / "a.mp3", np.tile(belt, 100), 8000)
+    seeds = {path.name: path.read_bytes() for path in sorted(own.iterdir())}
+    seeds["a.mp3"] = seeds["a.mp3"].replace(b"Xing", b"none")
     return seeds | {name: text.encode() for name, text in texts.items()}
 
 
@@ -110,23 +157,36 @@ def attempt(path: Path, fs: float | None) -> str:
     return outcome
 
 
+def lay_out(folder: Path) -> dict[str, bytes]:
+    """The seeds, each also written whole in the folder, where a header finds its other files."""
+    seeds = make_seeds(folder)
+    for name, seed in seeds.items():
+        (folder / name).write_bytes(seed)
+    return seeds
+
+
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seconds", type=float, default=60, help="of CPU time")
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--keep", type=Path, default=Path("build/fuzz"), help="for findings")
+    parser.add_argument("--only", nargs="*", default=[""], help="parts of the seeds' names")
     options = parser.parse_args()
     chance = random.Random(options.seed)
     outcomes: Counter[str] = Counter()
     findings: set[str] = set()
     with tempfile.TemporaryDirectory() as folder:
-        seeds = list(make_seeds(Path(folder)).items())
+        seeds = [s for s in lay_out(Path(folder)).items() if any(o in s[0] for o in options.only)]
+        for name, _ in seeds:  # Importing a library must not count as slow.
+            with contextlib.suppress(AssertionError):
+                attempt(Path(folder, OPENED_BY.get(name, name)), 25)
         while time.process_time() < options.seconds:
             name, seed = chance.choice(seeds)
             path = Path(folder, name)
             path.write_bytes(damaged(seed, chance))
             try:
-                outcomes[attempt(path, chance.choice((None, 25)))] += 1
+                opened = Path(folder, OPENED_BY.get(name, name))
+                outcomes[attempt(opened, chance.choice((None, 25)))] += 1
             except Exception as cause:
                 outcomes["findings"] += 1
                 frames = traceback.extract_tb(cause.__traceback__)
@@ -137,6 +197,7 @@ def main() -> int:
                     options.keep.mkdir(parents=True, exist_ok=True)
                     kept.write_bytes(path.read_bytes())
                     print(f"{place}: {cause!r:.150} ({kept})", flush=True)
+            path.write_bytes(seed)
     print(dict(outcomes))
     return bool(findings)
 

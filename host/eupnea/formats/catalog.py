@@ -9,6 +9,7 @@ A format is a row here and a module, imported only when it is needed, that has s
 """
 
 import re
+import warnings
 from dataclasses import dataclass
 from enum import Flag, auto
 from importlib import import_module
@@ -48,7 +49,8 @@ class Format:
             raise InputError(f"{file.name} is {self.title}, compressed; unpack it first")
         try:
             if self.library:
-                import_module(self.library)
+                with warnings.catch_warnings(action="ignore"):  # Of its own dependencies' futures.
+                    import_module(self.library)
         except ImportError:
             raise InputError(
                 f"{file.name} is {self.title}, which needs {self.library} from the extra "

@@ -29,7 +29,7 @@ _TEXTS = {
 }
 # In English, French, German, Spanish, Italian, Portuguese, Dutch and Chinese, without accents.
 _TYPES = {
-    "obstructive": re.compile(r"ob?stru[ck]?t(iv[aeo]?|ief|ieve)|obstr?|obs?|o|阻塞性?"),
+    "obstructive": re.compile(r"ob?stru[ckt]?t(iv[aeo]?|ief|ieve)|obstr?|obs?|o|阻塞性?"),
     "central": re.compile(r"[czs]entra(le?|al)|cent?|cn|c|中枢性?"),
     "mixed": re.compile(r"mixed|mixt[aeo]|mist[ao]|gemischte?|gemengde?|mix|mx|m|混合性?"),
 }

@@ -63,3 +63,18 @@ def edf(path, signals, notes=None, *, bdf=False, **fields):
 
 def record_times(onsets):
     return [f"+{onset}\x14\x14\0".encode() for onset in onsets]
+
+
+def saved_as(path, text, encoding="utf-8", ending="\n"):
+    path.write_bytes(text.replace("\n", ending).encode(encoding))
+    return path
+
+
+# The ways in which editors and systems save text.
+SAVINGS = [
+    ("utf-8", "\n"),
+    ("utf-8-sig", "\r\n"),
+    ("utf-16", "\r\n"),
+    ("cp1252", "\r"),
+    ("utf-8", "\r\r\n"),
+]

@@ -89,3 +89,25 @@ def test_what_is_not_audio_is_refused(tmp_path):
     (tmp_path / "a.wav").write_bytes(b"RIFF\0\0\0\0WAVEjunk")
     with pytest.raises(InputError, match="cannot be read as audio"):
         read(tmp_path / "a.wav")
+
+
+@pytest.mark.parametrize(("fs", "channels"), [(8000, 1), (44_100, 2)])
+def test_an_mp3_is_read_whole_and_quietly_with_or_without_its_length(tmp_path, capfd, fs, channels):
+    loud_then_silent = np.append(NOISE[: fs // 2], np.zeros(3 * fs))
+    path = saved(tmp_path / "a.mp3", np.tile(loud_then_silent, (channels, 1)).T, fs)
+    whole = path.read_bytes()
+    assert read(path).sound.seconds == 3.5
+    path.write_bytes(whole[whole.index(whole[:2], whole.index(b"Xing")) :])
+    sound = read(path).sound
+    assert sound.seconds == pytest.approx(3.5, abs=0.25)
+    assert np.isfinite(sound.load().values).all()
+    assert capfd.readouterr().err == ""
+
+
+@pytest.mark.parametrize(
+    "head", [b"\0\0\0\x1cftyp3gp4", b"\x1aE\xdf\xa3", b"\xff\xf1`@", b"#!AMR\n"]
+)
+def test_a_phones_audio_is_named_with_the_way_to_convert_it(tmp_path, head):
+    (tmp_path / "night").write_bytes(head + bytes(500))
+    with pytest.raises(InputError, match=r"is audio .* convert it to WAV or FLAC"):
+        read(tmp_path / "night")

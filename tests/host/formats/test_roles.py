@@ -7,7 +7,7 @@ from eupnea.errors import InputError, InputWarning
 from eupnea.formats import read
 from eupnea.formats.roles import OTHER, role_of
 from eupnea.methods import METHODS
-from tests.host.formats.making import FS, breathing, table
+from tests.host.formats.making import FS, breathing, edf, signal, table
 
 BELT = breathing(4)[0]
 TIMES = np.arange(len(BELT)) / FS
@@ -16,10 +16,13 @@ USUAL = {
     "abdomen": "Abdomen,Abdo,ABD,ABDO RES,Resp abdomen,RIP.Abdom,Effort Abd,abdomenRaw",
     "flow": "Flow,Airflow,NEW AIR,PTAF,Cannula,Therm,Resp nasal,Flow.40ms,Nasal Pressure",
     "pressure": "Pepi,pepi_cmH20,Epiglottic pressure",
-    "spo2": "SpO2,SaO2",
     "sound": "Sound,Snore,Microphone,Nasal snore",
-    OTHER: "Press.40ms,Mask pressure,pmask_cmH20,Chest ECG,FlowLim,Resp rate,Thor+Abdo",
-    None: "Author,Source,Overflow,Compressor,Atomic",
+    "spo2": "SpO2,SaO2,SO2,Sp02,SpO₂,SpO2(%),SpO2.1s,Oxygen Level,O2 Saturation,OSAT,SpO2 B-B",
+    "pulse": "Pulse,Pulse Rate,PR(bpm),Pulse.1s,HR,H.R.,Heart Rate,SpO2 pulse",
+    OTHER: "Press.40ms,Mask pressure,pmask_cmH20,Chest ECG,FlowLim,Resp rate,Thor+Abdo,ECG100C,"
+    "SpO2 Status,SpO2Quality,SaO2 stat,SpO2 Reminder,SpO2 Pleth,SpO2_valid,SpO2 SIQ,O2 Reminder,"
+    "PR Reminder,Pulse Waveform,Pulse Transit Time,Oxygen flow",
+    None: "OX stat,S02,Author,Source,Overflow,Compressor,Atomic",
 }
 
 
@@ -124,3 +127,62 @@ def test_a_missing_file_or_channel_is_named(tmp_path, chosen):
         read(tmp_path)
     with pytest.raises(InputError, match=r"no channel Belt.*found: Chest"):
         chosen("Chest", thorax="Belt")
+
+
+@pytest.fixture
+def lone(tmp_path):
+    def lone(label, values, method=None, name="night.csv", **signals):
+        path = table(tmp_path / name, f"time_s,{label}", TIMES, values)
+        return read(path, signals, method=METHODS.get(method)).signals
+
+    return lone
+
+
+SATURATION = 95 + np.round(BELT)
+
+
+@pytest.mark.parametrize("label", ["value (%)", "Resp (%)", "Chest (%)", "Resp (bpm)", "x (°C)"])
+def test_a_stated_unit_is_believed(lone, label):
+    with pytest.raises(InputError, match="no thorax channel"):
+        lone(label, SATURATION, "peaks")
+
+
+def test_a_belt_that_is_calibrated_in_percent_is_still_a_belt(lone):
+    assert list(lone("Chest (%)", 20 * BELT, "peaks")) == ["thorax"]
+
+
+def test_a_channel_that_was_named_is_read_with_a_warning(lone):
+    with pytest.warns(InputWarning, match="looks like oxygen saturation"):
+        assert list(lone("x (%)", SATURATION, "peaks", thorax="x")) == ["thorax"]
+
+
+@pytest.mark.parametrize(
+    ("label", "gain", "name"),
+    [("x (%)", 1, "a.csv"), ("SpO2", 0.01, "a.csv"), ("SpO2", 10, "a.csv"), ("x", 1, "SpO2.csv")],
+)
+def test_spo2_comes_in_percent(lone, label, gain, name):
+    spo2 = lone(label, SATURATION * gain, name=name)["spo2"]
+    assert_array_equal(spo2.values, SATURATION)
+    assert spo2.unit == "%"
+
+
+def test_readings_are_told_from_their_status_and_from_a_pulse_wave(tmp_path):
+    header = "time_s,SpO2 Status,SpO2,SpO2 B-B,Pulse,HR"
+    columns = [0 * BELT, SATURATION, SATURATION, BELT, 60 + BELT]
+    signals = read(table(tmp_path / "a.csv", header, TIMES, *columns)).signals
+    assert {role: signal.label for role, signal in signals.items()} == {
+        "spo2": "SpO2",
+        "pulse": "HR",
+    }
+
+
+def test_a_slow_snore_index_is_no_microphone(tmp_path):
+    counts = np.arange(300).reshape(10, 30)
+    path = edf(tmp_path / "a.edf", [signal("Snore.2s", counts)], record_s=60)
+    with pytest.raises(InputError, match=r"0\.5 Hz, so it is an index"):
+        read(path)
+    path = edf(
+        path, [signal("Snore.2s", counts), signal("Flow", counts.repeat(50, 1))], record_s=60
+    )
+    with pytest.warns(InputWarning, match="it is not used"):
+        assert read(path).roles == ("flow",)

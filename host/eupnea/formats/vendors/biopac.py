@@ -7,6 +7,7 @@ row with each channel's number of samples. A slower channel may fill only the to
 
 import re
 from dataclasses import replace
+from itertools import islice
 
 import numpy as np
 
@@ -91,8 +92,8 @@ def _counts(file: File, at: int, step: int, delimiter: str, count: int, leading:
         return counts
     if not all(cell.lstrip("-").isdecimal() for cell in following[leading:] if cell):
         return counts
-    rows = (sum(piece.count("\n") for piece in file.text()) - at) / step - 1
-    return counts if abs(max(counts) - rows) <= 2 else []
+    lines = (line for piece in file.text() for line in piece.removesuffix("\n").split("\n"))
+    return counts if max(counts) == sum(map(bool, islice(lines, at + 1, None))) else []
 
 
 def _at_own_rate(found: Samples, count: int, most: int) -> Samples:

@@ -9,6 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from eupnea.errors import InputError, InputWarning
 from eupnea.formats import limits, read
+from eupnea.formats.source import UNKNOWN_DAY
 from tests.host.formats.making import FS, breathing, table
 
 THORAX, ABDOMEN = breathing()
@@ -378,3 +379,48 @@ def test_times_that_may_be_hours_and_minutes_are_not_guessed(tmp_path):
         read(path)
     for fs in (10, 600):
         assert read(path, fs=fs).belt.fs == pytest.approx(fs)
+
+
+@pytest.mark.parametrize(("first", "period"), [(0, 16), (0, 256), (1, 250)])
+def test_a_counter_that_wraps_shows_lost_rows(tmp_path, first, period):
+    kept = np.arange(len(TIMES)) % 45 < 42
+    kept[-1] = True
+    numbers = first + np.arange(len(TIMES)) % period
+    with pytest.warns(InputWarning, match="11 place"):
+        belt = read(table(tmp_path / "a.csv", "seq,chest", numbers[kept], THORAX[kept]), fs=FS).belt
+    assert_array_equal(belt.values, np.where(kept, THORAX, np.nan))
+
+
+def test_times_may_count_in_parts_of_a_second(tmp_path):
+    ticks = 256 * 1_700_000_000 + 2 * np.arange(len(THORAX))
+    recording = read(table(tmp_path / "a.csv", "time [s/256],chest", ticks, THORAX))
+    assert (recording.belt.fs, recording.start.timestamp()) == (128, 1_700_000_000)
+
+
+def test_time_zero_stays_on_a_first_row_whose_time_is_unreadable(load):
+    with pytest.warns(InputWarning, match="line 2:"):
+        values = load(instead_of_row("#DIV/0!,1,1\n", 0)).belt.values
+    assert_array_equal(values, [np.nan, *THORAX[1:]])
+
+
+def test_text_among_untimed_samples_adds_no_sample_to_a_later_column(load):
+    lines = UNTIMED.replace("thorax", "ecg").splitlines(keepends=True)
+    with pytest.warns(InputWarning, match="skipped"):
+        belt = load("".join([*lines[:99], "rebooted\n", *lines[99:]]), fs=FS).belt
+    assert_array_equal(belt.values, ABDOMEN)
+
+
+@pytest.mark.parametrize(
+    ("date", "day"),
+    [
+        ("25/03/2024", 25),
+        ("3/25/2024", 25),
+        ("04.03.2024", 4),
+        ("4 Mar 2024", 4),
+        ("4/3/2024", None),
+    ],
+)
+def test_a_date_is_known_only_if_it_can_be_read_one_way(tmp_path, date, day):
+    times = [f"{date} 22:00:{t:06.3f}" for t in TIMES]
+    start = read(table(tmp_path / "a.csv", "time,chest", times, THORAX)).start
+    assert start == (datetime(2024, 3, day) if day else UNKNOWN_DAY).replace(hour=22)
