@@ -34,6 +34,7 @@ COST_KB = {
     "coils": 3,
     "oximeter": 12,
     "cue_pin": 1,
+    "card": 30,
 }
 # The least missed first. The host can run any of them on the log afterwards.
 _DISPENSABLE = ("inflection", "breathfinder", "ord", "cmw", "snore", "peaks")
