@@ -2,12 +2,11 @@
 
 from collections import deque
 from dataclasses import dataclass
-from math import sqrt
+from math import hypot, sqrt
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
-from scipy.ndimage import uniform_filter1d
 
 from eupnea.errors import InputError
 from eupnea.events import Events
@@ -22,6 +21,7 @@ DRIFT_HZ = 0.05  # Slower change is kept out of the spectra, into whose first bi
 LOWEST_CORNER_HZ = 0.2
 FAINT = 0.25  # Of the size of recent breaths.
 FEWEST_FOR_SPREAD = 5
+_NOTHING = 1e-9  # A gain that can be left out.
 
 Indices = NDArray[np.intp]
 Spectra = NDArray[np.complex128]
@@ -88,10 +88,11 @@ def detect(recording: Recording, params: Params = DEFAULT) -> Events:
     spectra = window_spectra(values - drift, params)
     quality = survey(belt)
     rate_hz = peak_frequencies(spectra, quality, params)
-    smooth = low_pass(spectra, rate_hz, params)[: len(values)] + drift
+    smooth = low_pass(spectra, rate_hz, params)[: len(values)]
+    smooth += drift
     wave = high_pass(smooth, rate_hz, params)
     valleys, peaks = find_peaks(wave, smooth, rate_hz, quality, params)
-    kept = interval_rule(peaks, smooth[peaks] - smooth[valleys], rate_hz, params)
+    kept = np.array(interval_rule(peaks, smooth[peaks] - smooth[valleys], rate_hz, params), np.intp)
     valleys, peaks = valleys[kept], peaks[kept]
     height = np.maximum(values[peaks] - values[valleys], smooth[peaks] - smooth[valleys])
     return Events(peaks / FS, 0.0, "peak", height=height)
@@ -99,14 +100,26 @@ def detect(recording: Recording, params: Params = DEFAULT) -> Events:
 
 def moving_mean(values: Floats, hz: float) -> Floats:
     """The centred mean over one period of `hz`."""
-    width = 2 * round(FS / hz / 2) + 1
-    mean: Floats = uniform_filter1d(values - values[0], width, mode="nearest") + values[0]
+    half = round(FS / hz / 2)
+    width = 2 * half + 1
+    # Each mean is the one before, with a sample taken in and a sample let go.
+    changes = np.empty_like(values)
+    inner = max(len(values) - width, 0)
+    np.subtract(values[width:], values[:inner], out=changes[half + 1 :][:inner])
+    ends = np.r_[: min(half + 1, len(values)), half + 1 + inner : len(values)]
+    changes[ends] = values.take(ends + half, mode="clip") - values.take(
+        ends - half - 1, mode="clip"
+    )
+    changes[0] = values.take(np.arange(-half, half + 1), mode="clip").sum()
+    mean = np.cumsum(changes, out=changes)
+    mean *= 1 / width
     return mean
 
 
 def window_spectra(values: Floats, params: Params) -> Spectra:
     padded = np.pad(values, (params.lead, params.window), mode="edge")
-    return np.fft.rfft(sliding_window_view(padded, params.window)[: len(values) : params.step])
+    windows = sliding_window_view(padded, params.window)[: len(values) : params.step]
+    return np.ascontiguousarray(np.fft.rfft(windows))
 
 
 def peak_frequencies(spectra: Spectra, quality: Survey, params: Params) -> Floats:
@@ -117,11 +130,12 @@ def peak_frequencies(spectra: Spectra, quality: Survey, params: Params) -> Float
     hz = np.arange(spectra.shape[1]) * FS / params.window
     band = np.flatnonzero((hz >= params.lowest_hz) & (hz < params.highest_hz + FS / params.window))
     weight = np.where((hz > ADULT_BAND_HZ[0]) & (hz < ADULT_BAND_HZ[1]), params.adult_weight, 1)
-    swing = np.abs(spectra[:, band]) * (weight[band] * 4 / params.window)
-    windows = np.arange(len(spectra))
-    faint = swing.max(axis=1) < FAINT * quality.size_near(windows * params.step / FS)
+    swing = np.abs(spectra[:, band[0] : band[-1] + 1])
+    swing *= weight[band] * 4 / params.window
+    windows, strongest = np.arange(len(spectra)), swing.argmax(axis=1)
+    faint = swing[windows, strongest] < FAINT * quality.size_near(windows * params.step / FS)
     latest = np.maximum.accumulate(np.where(faint, 0, windows))
-    return np.asarray(hz[band[swing.argmax(axis=1)[latest]]], float)
+    return np.asarray(hz[band[strongest[latest]]], float)
 
 
 def low_pass(spectra: Spectra, rate_hz: Floats, params: Params) -> Floats:
@@ -129,15 +143,21 @@ def low_pass(spectra: Spectra, rate_hz: Floats, params: Params) -> Floats:
 
     The response is Gaussian, 3 dB down at the cutoff: it has no ringing to mistake for breaths.
     """
-    rates, which = np.unique(rate_hz, return_inverse=True)
-    cutoff_hz = params.lowpass_ratio * rates + params.lowpass_margin_hz
-    response = 0.5 ** (0.5 * (np.fft.rfftfreq(params.window, 1 / FS) / cutoff_hz[:, None]) ** 2)
-    windows = np.fft.irfft(spectra * response[which], params.window)
-    start, end, fade = params.lead, params.lead + params.step, params.lead // 2
+    hz = np.fft.rfftfreq(params.window, 1 / FS)
+    start, step, fade = params.lead, params.step, params.lead // 2
+    # Only the lowest bins pass and only the middle is kept, so a product beats an inverse FFT.
+    inverse = np.fft.irfft(np.eye(2 * len(hz)).view(complex), params.window)
+    inverse = inverse[:, start : start + step + fade]  # A row for each real or imaginary part.
+    windows = np.empty((len(spectra), step + fade))
+    for rate in np.unique(rate_hz):
+        cutoff_hz = params.lowpass_ratio * rate + params.lowpass_margin_hz
+        response = 0.5 ** (0.5 * (hz / cutoff_hz) ** 2)
+        gains = response[response > _NOTHING].repeat(2)[:, None]
+        parts = spectra.view(float)[rate_hz == rate, : len(gains)]
+        windows[rate_hz == rate] = parts @ (gains * inverse[: len(gains)])
     # Each takes over gradually, or the seam would be a peak.
-    earlier = windows[:-1, end : end + fade] - windows[1:, start : start + fade]
-    windows[1:, start : start + fade] += earlier * np.linspace(1, 0, fade)
-    return windows[:, start:end].ravel()
+    windows[1:, :fade] += (windows[:-1, step:] - windows[1:, :fade]) * np.linspace(1, 0, fade)
+    return windows[:, :step].ravel()
 
 
 def high_pass(smooth: Floats, rate_hz: Floats, params: Params) -> Floats:
@@ -152,7 +172,7 @@ def high_pass(smooth: Floats, rate_hz: Floats, params: Params) -> Floats:
         slower = np.repeat(rate_hz < corner_hz, params.step)[: len(smooth)]
         lowest = rate_hz.min()
         wander[slower] = moving_mean(moving_mean(smooth, lowest), lowest)[slower]
-    return smooth - wander
+    return np.subtract(smooth, wander, out=wander)
 
 
 def turning_points(wave: Floats) -> Indices:
@@ -164,10 +184,14 @@ def turning_points(wave: Floats) -> Indices:
 class History:
     """The latest peak heights, or valley depths."""
 
+    __slots__ = ("_params", "_surely_near", "_sum", "_values", "mean")
+
     def __init__(self, params: Params) -> None:
         self._params = params
-        self._values: deque[float] = deque()
-        self._sum = self._squares = self.mean = 0.0
+        self._values = deque[float](maxlen=params.history_breaths)
+        # The small floor keeps rounding from deciding among identical breaths.
+        self._surely_near = params.mahalanobis_limit * (params.least_spread or 1e-3)
+        self._sum = self.mean = 0.0
 
     def threshold(self, size: float) -> float:
         """A share of the mean, or of the present `size` of breaths if that is less."""
@@ -175,18 +199,19 @@ class History:
 
     def admit(self, value: float) -> bool:
         """Remember the value, unless its Mahalanobis distance from the others is too great."""
-        params, values, mean = self._params, self._values, self.mean
-        if len(values) >= FEWEST_FOR_SPREAD:
-            spread = sqrt(max(self._squares / len(values) - mean * mean, 0.0))
-            # The small floor keeps rounding from deciding among identical breaths.
-            spread = max(spread, (params.least_spread or 1e-3) * mean)
-            if abs(value - mean) >= params.mahalanobis_limit * spread:
+        values, mean = self._values, self.mean
+        count = len(values)
+        if abs(value - mean) >= self._surely_near * mean and count >= FEWEST_FOR_SPREAD:
+            spread = sqrt(max(hypot(*values) ** 2 / count - mean * mean, 0.0))
+            if abs(value - mean) >= self._params.mahalanobis_limit * spread:
                 return False
-        oldest = values.popleft() if len(values) == params.history_breaths else 0.0
+        if count == values.maxlen:
+            self._sum = total = self._sum + (value - values[0])
+            self.mean = total / count
+        else:
+            self._sum += value
+            self.mean = self._sum / (count + 1)
         values.append(value)
-        self._sum += value - oldest
-        self._squares += value * value - oldest * oldest
-        self.mean = self._sum / len(values)
         return True
 
 
@@ -196,43 +221,49 @@ def find_peaks(
     """The paper's state machine. Gives each accepted peak, and the valley before it."""
     turns = turning_points(wave)
     at, y, level = turns.tolist(), wave[turns].tolist(), smooth[turns].tolist()
-    area = np.cumsum(wave)[turns].tolist()
-    size = quality.size_near(turns / FS).tolist()
-    least = quality.least_height(turns / FS).tolist()
+    area = np.append(0, np.add.reduceat(wave[1:], turns[:-1]).cumsum()).tolist()
+    sizes = quality.size_near(turns / FS)
+    size, surely_clear = sizes.data, (params.threshold * sizes).tolist()  # Of any threshold.
+    least = quality.least_height(turns / FS).data
     breath_s = 1 / rate_hz[turns // params.step]
-    patience = (FS * np.maximum(params.reset_s, params.reset_breaths * breath_s)).tolist()
+    patience = (FS * np.maximum(params.reset_s, params.reset_breaths * breath_s)).data
 
     heights, depths = History(params), History(params)
-    found: list[tuple[int, int]] = []
+    valleys, peaks = [], []
     valley = peak = 0  # The same while no peak is in sight.
     top = 0.0  # The highest point since the peak, before the high-pass.
-    depth, since = 0.0, 0
-    for now in range(1, len(at)):
-        if y[now] > y[now - 1]:
+    depth, since, last, before = 0.0, 0, len(at) - 1, y[0]
+    for now, here in enumerate(y[1:], 1):
+        is_rising, before = here > before, here
+        if is_rising:
             if peak == valley:
-                if y[now] - y[valley] > heights.threshold(size[now]):
+                rise = here - y[valley]
+                if rise > surely_clear[now] or rise > heights.threshold(size[now]):
                     peak, top = now, level[now]
-            elif y[now] > y[peak]:
+            elif here > y[peak]:
                 peak, top = now, level[now]
             else:
                 top = max(top, level[now])
             continue
-        # The fall must be there before the high-pass too, which makes humps out of steps.
-        fall = min(y[peak] - y[now], 2 * (top - level[now]))
-        if peak != valley and fall > depths.threshold(size[now]):
-            baseline = (area[now] - area[valley]) / (at[now] - at[valley])
-            if y[now] < baseline or now == len(at) - 1:
+        if peak != valley:
+            # The fall must be there before the high-pass too, which makes humps out of steps.
+            drop, fall = y[peak] - here, 2 * (top - level[now])
+            fall = drop if drop < fall else fall
+            if (fall > surely_clear[now] or fall > depths.threshold(size[now])) and (
+                here < (area[now] - area[valley]) / (at[now] - at[valley]) or now == last
+            ):
                 if (
                     level[peak] - level[valley] > least[peak]
                     and (not depth or depths.admit(depth))
                     and heights.admit(y[peak] - y[valley])
                 ):
-                    found.append((at[valley], at[peak]))
+                    valleys.append(valley)
+                    peaks.append(peak)
                     since = at[peak]
-                depth, valley = y[peak] - y[now], now
-                peak = now
-        elif peak == valley and y[now] < y[valley]:
-            depth += y[valley] - y[now] if depth else 0.0
+                depth = drop
+                valley = peak = now
+        elif here < y[valley]:
+            depth += y[valley] - here if depth else 0.0
             valley = peak = now
         if at[now] - since > patience[now] and (
             peak == valley or at[now] - at[peak] > patience[now]
@@ -240,8 +271,7 @@ def find_peaks(
             heights, depths = History(params), History(params)
             valley = peak = now
             depth, since = 0.0, at[now]
-    valleys, peaks = np.array(found, np.intp).reshape(-1, 2).T
-    return valleys, peaks
+    return turns[valleys], turns[peaks]
 
 
 def interval_rule(peaks: Indices, heights: Floats, rate_hz: Floats, params: Params) -> list[int]:
@@ -254,13 +284,15 @@ def interval_rule(peaks: Indices, heights: Floats, rate_hz: Floats, params: Para
     at, height = peaks.tolist(), heights.tolist()
     kept = [0]
     interval = FS / float(rate_hz[at[0] // params.step])
+    least_share, last = params.small_height, len(at) - 1
     for now in range(1, len(at)):
         before = kept[-1]
-        if now + 1 < len(at):
-            small = params.small_height * min(height[before], height[now + 1])
+        if height[now] < least_share * height[before] and now < last:
+            small = least_share * min(height[before], height[now + 1])
             gap = params.gap_intervals * interval * (2 if height[now] < small / 2 else 1)
             if height[now] < small and at[now + 1] - at[before] < gap:
                 continue
-        interval += (min(at[now] - at[before], 2 * interval) - interval) / 4
+        longer = at[now] - at[before] - interval
+        interval += (longer if longer < interval else interval) / 4
         kept.append(now)
     return kept

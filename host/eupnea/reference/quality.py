@@ -1,10 +1,11 @@
 """Where a channel cannot be trusted, and why. docs/methods/quality.md explains the rules."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
 from enum import IntEnum
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -33,6 +34,8 @@ SHARE_MEMORY_S = 40
 WEAK = 0.1  # Of the breaths before: too small to be a breath.
 EVEN = 0.6  # Bends at 0.2 and 0.6 s over the swing. A sine wave of 25 to 160 a minute has more.
 SMALL = 0.4  # Likewise: small enough to be heartbeat ripple.
+# What a running mean over 32 s gives each second, the latest last.
+_RUNNING_MEAN = (31 / 32) ** np.arange(1000.0)[::-1].copy() / 32
 
 
 class Fault(IntEnum):
@@ -138,14 +141,17 @@ def survey(signal: Signal, is_belt: bool = True) -> Survey:
         judge.run()
         latest = np.minimum(np.arange(seconds + 1), seconds - 1)
         fault[:-1], barred[:-1] = judge.fault[latest], judge.barred[latest]
-        size[:-1], usual[:-1] = np.array(judge.sizes)[latest], np.array(judge.usuals)[latest]
+        size[:-1], usual[:-1] = (
+            np.fromiter(v, float, seconds)[latest] for v in (judge.sizes, judge.usuals)
+        )
         paused[:-1] = judge.paused()[latest]
         if is_belt:
             fault[:seconds][_clipped(values, size[:seconds]) & ~barred[:seconds]] = Fault.CLIPPED
     fault[-1] = Fault.GAP
-    second = np.full(max(len(kept), 1), seconds + 1, np.int32)
-    counted = np.arange(seconds + 1, dtype=np.int32).repeat(RATE)
-    second[: len(kept)][kept] = counted[: np.count_nonzero(kept)]
+    second = np.arange(np.count_nonzero(kept), dtype=np.int32) // RATE
+    if len(second) < max(len(kept), 1):
+        counted, second = second, np.full(max(len(kept), 1), seconds + 1, np.int32)
+        second[: len(kept)][kept] = counted
     made = Survey(second, fault, barred, paused, size, usual, resolution)
     if (noted := _NOTED.get()) is not None:
         noted.append(made)
@@ -172,6 +178,11 @@ def _clipped(values: Floats, size: Floats) -> Flags:
     return clipped
 
 
+def _view(values: NDArray[Any]) -> Sequence[Any]:
+    """Gives plain Python numbers, which are far faster one at a time, and copies nothing."""
+    return memoryview(np.ascontiguousarray(values))
+
+
 class _Judge:
     """Follows the size of the breaths through the night, since every rule is relative to it."""
 
@@ -180,22 +191,26 @@ class _Judge:
         share = texture.shares(looks)
         resolved = looks.swing >= 3 * resolution
         self.is_belt = is_belt
-        self.swing = (looks.swing * resolved).tolist()
-        self.jerk, self.grain = middle.tolist(), fine.tolist()
+        self.swing = _view(looks.swing * resolved)
+        self.jerk, self.grain = _view(middle), _view(fine)
         # Deep breaths are large too, but smooth.
         abruptness = middle / np.where(5 * middle > 2 * slow, 5, 20)
         # Panting is large and fast, but in three seconds of four it fills the swing as a sine does.
         even = (middle + looks.between > EVEN * looks.swing) & resolved
         self.pants = texture.remembered(even.astype(float), np.ones(4)) >= 3
-        self.abruptness = np.where(self.pants, 0, abruptness).tolist()
-        self.hiss = (fine * (middle < fine)).tolist()
-        self.still_s = looks.still_s.tolist()
+        self.abruptness = _view(np.where(self.pants, 0, abruptness))
+        hiss = fine * (middle < fine)
+        self.hiss, self.still_s = _view(hiss), _view(looks.still_s)
         # Fast bends count half when they are too small to account for the swing.
         fast = np.where(looks.swing > 7 * middle, middle / 2, middle)
-        self.slow = (texture.remembered(slow - fast, np.ones(3)) > 0).tolist()
+        is_slow = texture.remembered(slow - fast, np.ones(3)) > 0
+        self.slow = _view(is_slow)
+        self.grain_and_slow = np.column_stack([fine, is_slow])
         # One second alone can look like a breath, whatever the shares hold from before.
         smooth = slow > 10 * fine
-        self.rhythm = (texture.has_rhythm(share, clearly=False) | smooth).tolist()
+        rhythm = texture.has_rhythm(share, clearly=False) | smooth
+        self.rhythm = _view(rhythm)
+        self.least_size = _view(np.where(rhythm, hiss / 0.4, np.inf))  # For plain breathing.
         smooth[:UNSURE_S] = False
         self.clear_rhythm = (texture.has_rhythm(share, clearly=True) | smooth) & resolved
         self.clear_rhythm[0] = False
@@ -205,7 +220,8 @@ class _Judge:
         seconds = len(self.swing)
         self.fault, self.barred = np.zeros(seconds, np.uint8), np.zeros(seconds, bool)
         self.weak = np.zeros(seconds, bool)
-        self.sizes, self.usuals = [0.0] * seconds, [0.0] * seconds
+        self.sizes: list[float] = []
+        self.usuals: list[float] = []
         self.size = self.usual = self.usual_jerk = self.usual_grain = 0.0
         self.jerks = np.zeros(seconds, bool)
         self.slow_part = 0.5  # The part of the time that breaths are slower than a heartbeat.
@@ -233,7 +249,8 @@ class _Judge:
             self.mark_dead(now)
         elif not (may_move and self.is_belt and self.moves(now)) and not weak:
             self.learn(now)
-        self.sizes[now], self.usuals[now] = self.size, self.usual
+        self.sizes.append(self.size)
+        self.usuals.append(self.usual)
 
     def coast(self, first: int) -> int:
         """Pass over plain breathing, where `step` would only `learn`. Returns the next second.
@@ -243,26 +260,30 @@ class _Judge:
         troubled = self.dead or self.weak_s or self.hiss_s or self.noisy_s or self.hold_s
         if troubled or self.learnt_s < LEARNING_S:
             return first
-        size, usual, jerk, grain = self.size, self.usual, self.usual_jerk, self.usual_grain
-        slow_part, sizes, usuals = self.slow_part, self.sizes, self.usuals
-        swings, rhythm, hiss, abruptness = self.swing, self.rhythm, self.hiss, self.abruptness
-        jerks, grains, slow = self.jerk, self.grain, self.slow
-        for now in range(first, len(swings)):
-            swing = swings[now]
-            odd = swing <= SMALL * usual or hiss[now] > 0.4 * size or abruptness[now] > jerk
-            if odd or not rhythm[now]:
+        size, usual, usual_jerk = self.size, self.usual, self.usual_jerk
+        sizes, usuals = self.sizes, self.usuals
+        ahead = self.swing[first:], self.jerk[first:], self.least_size[first:]
+        for swing, jerk, least_size in zip(*ahead, strict=True):
+            if swing <= SMALL * usual or size < least_size:
                 break
-            sizes[now] = size = size + (swing - size if swing < 2.0 * size else size) / 8.0
-            usuals[now] = usual = usual + (swing - usual if swing < 2.0 * usual else usual) / 64.0
-            jerk *= 67 / 64 if jerks[now] > jerk else 63 / 64
-            grain += (grains[now] - grain) / 32.0
-            slow_part += (slow[now] - slow_part) / 32.0
-        else:
-            now = len(swings)
-        self.size, self.usual, self.usual_jerk, self.usual_grain = size, usual, jerk, grain
-        self.slow_part = slow_part
-        self.learnt_s += now - first
-        return now
+            if jerk <= usual_jerk:
+                usual_jerk *= 63 / 64
+            elif self.abruptness[len(sizes)] <= usual_jerk:
+                usual_jerk *= 67 / 64
+            else:
+                break
+            size += (swing - size if swing < size + size else size) * (1 / 8)
+            usual += (swing - usual if swing < usual + usual else usual) * (1 / 64)
+            sizes.append(size)
+            usuals.append(usual)
+        self.size, self.usual, self.usual_jerk = size, usual, usual_jerk
+        if passed := len(sizes) - first:
+            weights, kept = _RUNNING_MEAN[-passed:], (31 / 32) ** passed
+            grain, slow = (weights @ self.grain_and_slow[: len(sizes)][-len(weights) :]).tolist()
+            self.usual_grain = kept * self.usual_grain + grain
+            self.slow_part = kept * self.slow_part + slow
+            self.learnt_s += passed
+        return len(sizes)
 
     def paused(self) -> Flags:
         """The seconds in the window of a weak one."""

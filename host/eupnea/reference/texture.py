@@ -1,6 +1,7 @@
 """What each second of a channel looks like, for `quality` to judge."""
 
 from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,6 +11,7 @@ from eupnea.recording import TICK_HZ, Floats
 RATE = TICK_HZ
 SWING_S = 5  # Half of the slowest breath.
 EARLY_S = 6
+_SPANS = (1, 5, 15, 3)  # The coarser scales, in fifths of a second, as `bends` orders them.
 SHARE_MEMORY: Floats = np.power(7 / 8, np.arange(48.0))  # Weights of the latest seconds.
 
 Flags = NDArray[np.bool_]
@@ -35,7 +37,8 @@ def describe(values: Floats) -> Texture:
 
 def steps(values: Floats) -> Floats:
     """Each value less the one before it; the first is zero."""
-    moves = np.zeros_like(values)
+    moves = np.empty_like(values)
+    moves[:1] = 0
     np.subtract(values[1:], values[:-1], out=moves[1:])
     return moves
 
@@ -49,9 +52,10 @@ def block_means(values: Floats, size: int) -> Floats:
 
 def stillness(slopes: Floats) -> Floats:
     """For how many seconds, at the end of each, the value has not changed."""
-    moved = (slopes != 0).reshape(-1, RATE)
-    ends = np.arange(RATE - 1, len(slopes), RATE)
-    latest = np.where(moved.any(axis=1), ends - moved[:, ::-1].argmax(axis=1), -1)
+    seconds, ends = slopes.reshape(-1, RATE), np.arange(RATE - 1, len(slopes), RATE)
+    latest, resting = ends.copy(), np.flatnonzero(seconds[:, -1] == 0)
+    moved = seconds[resting, ::-1] != 0
+    latest[resting] = np.where(moved.any(axis=1), ends[resting] - moved.argmax(axis=1), -1)
     still_s: Floats = (ends - np.maximum.accumulate(latest)) / RATE
     return still_s
 
@@ -60,6 +64,8 @@ def resolution(values: Floats) -> float:
     """The smallest step between neighbours, which may be NaN."""
     sizes = np.diff(values)
     np.abs(sizes, out=sizes)
+    if (least := sizes.min(initial=np.inf)) > 0:
+        return float(least)
     return float(sizes.min(where=sizes > 0, initial=np.inf))
 
 
@@ -68,8 +74,8 @@ def swing(values: Floats) -> Floats:
     high = np.pad(np.maximum.reduceat(values, starts), (SWING_S - 1, 0))
     low = np.pad(np.minimum.reduceat(values, starts), (SWING_S - 1, 0))
     windows = [slice(lag, lag + len(starts)) for lag in range(SWING_S)]
-    highest: Floats = np.max([high[window] for window in windows], axis=0)
-    lowest: Floats = np.min([low[window] for window in windows], axis=0)
+    highest: Floats = reduce(np.maximum, (high[window] for window in windows))
+    lowest: Floats = reduce(np.minimum, (low[window] for window in windows))
     return highest - lowest
 
 
@@ -81,13 +87,24 @@ def bends(values: Floats, slopes: Floats) -> Floats:
     """
     finest = steps(slopes)
     rows = [block_means(np.abs(finest, out=finest), RATE)]
-    fifths = block_means(values, 5)
-    for span in (1, 5, 15, 3):
-        kernel = np.repeat([1.0, -2.0, 1.0], span) / span
-        bend = np.convolve(fifths, kernel)[: len(values) // 5]
-        rows.append(block_means(np.abs(bend), RATE // 5))
+    lead = 3 * max(_SPANS)  # Zeros before the signal, for the first bends to reach back to.
+    sums = {1: np.pad(block_means(values, 5), (lead, 0))}
+    sums[3], sums[5] = _running_sum(sums[1], 3, 1), _running_sum(sums[1], 5, 1)
+    sums[15] = _running_sum(sums[5], 3, 5)
+    for span in _SPANS:
+        change = sums[span][span:] - sums[span][:-span]
+        bend = change[lead - span :] - change[lead - 2 * span : -span]
+        rows.append(block_means(np.abs(bend, out=bend), RATE // 5) / span)
     rows[1] = np.maximum(rows[1], straddling_bends(values))
     return np.array(rows)
+
+
+def _running_sum(values: Floats, count: int, stride: int) -> Floats:
+    """Each value and those at `stride` before it, `count` in all."""
+    total = values.copy()
+    for lag in range(stride, count * stride, stride):
+        total[lag:] += values[:-lag]
+    return total
 
 
 def straddling_bends(values: Floats) -> Floats:
