@@ -19,8 +19,7 @@ _NOISE_DELAY_S = const(12)
 _MOVEMENT_HOLD_S = const(3)
 _LONGEST_MOVEMENT_S = const(15)
 _EVEN = const(15)  # 0.6 of the swing, for each of a second's ticks.
-_THREE_OF_FOUR = const(0xE880)  # Bit n is set where n has at least three bits set.
-_PANTING_START_S = const(4)
+_PANTING_START_S = const(6)
 _LONG_S = const(1 << 20)
 _HISTORY_S = const(28)
 _HISTORY = const(0xFFFFFFF)
@@ -48,7 +47,7 @@ class Quality:
         self._jerk_q4 = 0  # The upper quartile of bend5.
         self._grain_q4 = 0  # The mean of bend1: the sensor's own noise.
         self._jerks = 0  # A bit for each of the last 12 seconds.
-        self._even = 0  # Likewise, of the last four.
+        self._uneven = 63  # Likewise, of the last six.
         self._clipped_q4 = 0  # Ticks on flat tops in about 16 s.
         self._age_s = self._learnt_s = self._weak_s = self._noisy_s = self._hiss_s = 0
         self._revival_s = self._movement_s = self._hold_s = 0
@@ -216,10 +215,10 @@ class Quality:
             return faults.CLIPPED  # Thrown against a rail, and still there.
         # Deep breaths are large too, but smooth.
         jerk //= 5 if 5 * texture.bend5 > 2 * texture.bend25 else 20
-        # Panting is large and fast, but in three seconds of four it fills the swing as a sine does.
-        even = texture.bend5 + texture.bend15 > _EVEN * texture.swing
-        self._even = (self._even << 1 | int(even)) & 15
-        if _THREE_OF_FOUR >> self._even & 1:
+        # Panting is large and fast, but in five seconds of six it fills the swing as a sine does.
+        uneven = int(texture.bend5 + texture.bend15 <= _EVEN * texture.swing)
+        uneven = self._uneven = (self._uneven << 1 | uneven) & 63
+        if not uneven & (uneven - 1):
             jerk = 0
             if 0 < self._movement_s <= _PANTING_START_S:  # It was no movement.
                 self.barred &= -1 << self._movement_s + 2

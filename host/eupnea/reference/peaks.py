@@ -184,7 +184,7 @@ def turning_points(wave: Floats) -> Indices:
 class History:
     """The latest peak heights, or valley depths."""
 
-    __slots__ = ("_params", "_surely_near", "_sum", "_values", "mean")
+    __slots__ = ("_params", "_sum", "_surely_near", "_values", "mean")
 
     def __init__(self, params: Params) -> None:
         self._params = params

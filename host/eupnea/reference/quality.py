@@ -25,7 +25,7 @@ LONGEST_NOISELESS_S = 45
 LONGEST_RIPPLE_S = 300
 LONGEST_MOVEMENT_S = 15
 MOVEMENT_HOLD_S = 3
-PANTING_START_S = 4
+PANTING_START_S = 6
 REVIVAL_S = 4
 WEAK_REVIVAL_S = 8
 NOISY_S = 10
@@ -195,9 +195,9 @@ class _Judge:
         self.jerk, self.grain = _view(middle), _view(fine)
         # Deep breaths are large too, but smooth.
         abruptness = middle / np.where(5 * middle > 2 * slow, 5, 20)
-        # Panting is large and fast, but in three seconds of four it fills the swing as a sine does.
+        # Panting is large and fast, but in five seconds of six it fills the swing as a sine does.
         even = (middle + looks.between > EVEN * looks.swing) & resolved
-        self.pants = texture.remembered(even.astype(float), np.ones(4)) >= 3
+        self.pants = texture.remembered(even.astype(float), np.ones(PANTING_START_S)) >= 5
         self.abruptness = _view(np.where(self.pants, 0, abruptness))
         hiss = fine * (middle < fine)
         self.hiss, self.still_s = _view(hiss), _view(looks.still_s)

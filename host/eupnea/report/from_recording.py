@@ -26,8 +26,8 @@ def recording_findings(recording: Recording, inverted: Collection[str], brief: b
             "choose a channel with --signal ROLE=NAME"
         )
     if brief:
-        for_rate = next(name for name in RATE_METHODS if name in names)
-        names = [name for name in names if name in (for_rate, "score")]
+        for_rate = [name for name in RATE_METHODS if name in names][:1]
+        names = [name for name in names if name in (*for_rate, "score", "oximetry", "snore")]
     events = {}
     for name in names:
         try:
