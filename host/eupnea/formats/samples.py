@@ -1,17 +1,19 @@
 """Brings what a reader loaded into the form that a Recording holds."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from eupnea.errors import InputError, warn
 from eupnea.formats import limits
 from eupnea.formats.pieces import Pieces
 from eupnea.formats.source import Samples
-from eupnea.recording import LOWEST_AUDIO_HZ, Floats, Signal, Sound
+from eupnea.recording import LOWEST_AUDIO_HZ, TICK_HZ, Floats, Signal, Sound
 
 _LOWEST_TRUE_AUDIO_HZ = 4000
 _SENSOR_HZ = 200  # What a sensor that was recorded through a sound card is averaged down to.
@@ -51,7 +53,7 @@ def at_full_scale(samples: Signal | Pieces) -> Pieces:
     return pieces.map(lambda part: part / full_scale)
 
 
-def finite(name: str, values: np.ndarray) -> Floats:
+def finite(name: str, values: NDArray[Any]) -> Floats:
     """A library's array as floats, with NaN for what is too large to square."""
     if values.dtype.kind not in "biuf":
         raise InputError(f"{name} has a channel that does not hold numbers; choose another")
@@ -67,7 +69,17 @@ def delayed(sound: Sound, seconds: float, longest_s: float = math.inf) -> Sound:
     length = round(min(max(0, sound.length + count), longest_s * sound.fs))
     if not count and length == sound.length:
         return sound
-    return replace(sound, blocks=partial(_delayed_blocks, sound, count, length), length=length)
+    moved = replace(sound, blocks=partial(_delayed_blocks, sound, count, length), length=length)
+    if sound.spectrum is None:
+        return moved
+    ticks = round(seconds * TICK_HZ), round(moved.seconds * TICK_HZ)
+    return replace(moved, spectrum=partial(_delayed_rows, sound.spectrum, *ticks))
+
+
+def _delayed_rows(
+    rows: Callable[[], NDArray[np.int16]], count: int, length: int
+) -> NDArray[np.int16]:
+    return np.pad(rows()[max(0, -count) :], ((max(0, count), 0), (0, 0)))[:length]
 
 
 def _delayed_blocks(sound: Sound, count: int, length: int) -> Iterator[Floats]:

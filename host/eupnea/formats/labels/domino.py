@@ -31,9 +31,10 @@ def recognises(file: File) -> bool:
 
 def read_labels(file: File, request: Request) -> Events:
     fields, above = read_fields(file)
-    rows = []
+    rows, are_spans = [], fields["signal type"].lower().startswith("impuls")
     for number, line in enumerate(file.label_lines()[above:], above + 1):
-        if row := _ROW.fullmatch(line.replace('"', "").strip()):
+        row = _ROW.fullmatch(line.replace('"', "").strip())
+        if row and (row[2] or not are_spans):
             rows.append(row)
         elif line.strip(' \t;,"'):
             raise InputError(

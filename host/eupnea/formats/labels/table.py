@@ -203,7 +203,7 @@ def _table(name: str, lines: Sequence[str]) -> _Table:
             numbers.append(first + reader.line_num)
     except csv.Error as cause:
         raise InputError(f"{name} line {first + reader.line_num}: {cause}; correct it") from None
-    if rows and all(map(is_unit, rows[0])):
+    if rows and ("[]" in rows[0] or all(map(is_unit, rows[0]))):
         pairs = zip_longest(header, rows[0], fillvalue="")
         header = [
             f"{label} {unit}" if seconds_in(unit) or counts_samples(unit) else label

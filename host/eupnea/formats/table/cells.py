@@ -116,7 +116,7 @@ def clock(cell: str) -> float | None:
 @lru_cache(maxsize=16)
 def _parsed(cell: str) -> tuple[str, float, bool] | None:
     """The date as it is written, the seconds, and whether they are surely a time of day."""
-    if not (match := _CLOCK.fullmatch(cell.strip("[]' "))):
+    if not (match := _CLOCK.fullmatch(" ".join(cell.split()).strip("[]' "))):
         return None
     date = match["date"] or match["after"] or ""
     first, second, third = int(match["h"] or 0), int(match["m"]), int(match["s"])

@@ -21,9 +21,9 @@ from eupnea.recording import Signal
 
 _INTERVAL = re.compile(r'"?([\d.,eE+-]+ ?\w*sec)/sample|"?([\d.,eE+-]+) ?(k?)(?:samples/sec|Hz)')
 _COUNT = re.compile(r'"?(\d{1,9}) channels?\b')
-_COLUMN = re.compile(r"CH\d+")
-_SAMPLES = re.compile(r"([1-9]\d{0,11})(?: samples)?")
+_COLUMN = re.compile(r"CH\d+", re.IGNORECASE)
 _TOP_LINES = 12
+_LARGEST_VOLTS = 10  # Of an amplifier. A whole number up to this may well be a sample.
 
 
 def recognises(file: File) -> bool:
@@ -84,16 +84,22 @@ def _counts(file: File, at: int, step: int, delimiter: str, count: int, leading:
         for line in [*file.opening, "", "", ""][at : at + step + 1 : step]
     )
     filled = [cell for cell in own if cell]
-    matches = [_SAMPLES.fullmatch(cell) for cell in filled[-count:]]
-    if len(matches) < count or not all(matches):
+    written = [cell.removesuffix(" samples") for cell in filled[-count:]]
+    numbers = [cells.number(cell) or 0 for cell in written]
+    if len(numbers) < count or not all(n >= 1 and n % 1 == 0 for n in numbers):
         return []
-    counts = [int(match[1]) for match in matches if match]
+    counts = [int(number) for number in numbers]
     if "samples" in filled[-1] or (leading and len(filled) == count):
         return counts
-    if not all(cell.lstrip("-").isdecimal() for cell in following[leading:] if cell):
+    are_whole = (cell.lstrip("-").isdecimal() for cell in following[leading:] if cell)
+    if all(map(str.isdecimal, written)) and not all(are_whole) and min(counts) > _LARGEST_VOLTS:
         return counts
     lines = (line for piece in file.text() for line in piece.removesuffix("\n").split("\n"))
-    return counts if max(counts) == sum(map(bool, islice(lines, at + 1, None))) else []
+    return (
+        counts
+        if max(counts) == sum(bool(line.strip(delimiter)) for line in islice(lines, at + 1, None))
+        else []
+    )
 
 
 def _at_own_rate(found: Samples, count: int, most: int) -> Samples:

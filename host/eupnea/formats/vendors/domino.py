@@ -17,7 +17,7 @@ from eupnea.formats.source import UNKNOWN_DAY, Source, seconds_after
 from eupnea.formats.table import cells, open_text
 from eupnea.formats.table.header import Header, interval_s
 
-_FIELD = re.compile(r'"?([^\W\d][\w ]{0,30}):(.*)')
+_FIELD = re.compile(r' *"?([^\W\d][\w ]{0,30}):(.*)')
 _GERMAN = {"signaltyp": "signal type", "startzeit": "start time", "abtastrate": "sample rate"}
 _GERMAN |= {"einheit": "unit"}
 _TOP_LINES = 40
@@ -41,7 +41,7 @@ def read_fields(file: File) -> tuple[dict[str, str], int]:
 
 
 def start_of(fields: dict[str, str]) -> datetime | None:
-    return cells.start_at(fields["start time"].replace("\u202f", " "))
+    return cells.start_at(fields["start time"])
 
 
 def recognises(file: File) -> bool:

@@ -20,11 +20,9 @@ from eupnea.formats.table.header import Header, interval_s
 from eupnea.formats.vocabulary import kinds_for
 from eupnea.recording import Signal
 
-_KEYS = (
-    "Interval|ExcelDateTime|TimeFormat|DateFormat|ChannelTitle|Range|UnitName|TopValue|BottomValue"
-)
-_FIELD = re.compile(rf'"?({_KEYS})="?([\t;, ]?)(.*)')
-_HEADER = re.compile(rf'(?m)((?:^"?(?:{_KEYS})=.*\n+)+)')
+_KEYS = {"exceldatetime", "timeformat", "channeltitle", "range"}  # One at least follows Interval.
+_FIELD = re.compile(r' *"?([A-Za-z]{1,30})= *"?([\t;,]?)(.*)')
+_HEADER = re.compile(r'(?m)((?:^ *"?[A-Za-z]{1,30}=.*\n(?:[ \t;,]*\n)*)+)')
 _COMMENTS = re.compile(r'"?#(?=[*\d])(.*)')
 _NO_UNIT = ("", "*")
 
@@ -40,8 +38,8 @@ class _Block:
 
 
 def recognises(file: File) -> bool:
-    keys = {match[1] for match in map(_FIELD.match, file.opening[:40]) if match}
-    return "Interval" in keys and len(keys) > 1
+    keys = {match[1].lower() for match in map(_FIELD.match, file.opening[:40]) if match}
+    return "interval" in keys and not keys.isdisjoint(_KEYS)
 
 
 def open_signals(file: File, fs: float | None) -> Source:
@@ -82,9 +80,9 @@ def open_signals(file: File, fs: float | None) -> Source:
 
 def _block(name: str, header: str, body: str, fs: float | None) -> _Block:
     matches = [match for match in map(_FIELD.match, header.split("\n")) if match]
-    delimiter = next((m[2] for m in matches if m[2].strip(" ")), "\t")
-    said = {match[1]: cells.split(match[3], delimiter) for match in matches}
-    step_s = interval_s(said.get("Interval", [""])[0])
+    delimiter = next((m[2] for m in matches if m[2]), "\t")
+    said = {match[1].lower(): cells.split(match[3], delimiter) for match in matches}
+    step_s = interval_s(said.get("interval", [""])[0])
     if not step_s:
         raise InputError(f"{name} gives no Interval that can be read; export it again")
     notes = [(match.start(), match[1]) for match in _COMMENTS.finditer(body)]
@@ -92,9 +90,10 @@ def _block(name: str, header: str, body: str, fs: float | None) -> _Block:
     first = cells.split(plain.lstrip("\n").partition("\n")[0], delimiter)
     last = cells.split(plain[:-1].rpartition("\n")[2], delimiter)
 
-    titles = said.get("ChannelTitle", [])
-    titles = titles[: cells.width(titles)] or [""] * cells.width(said.get("Range", []))
-    leading = max(0, cells.width(first) - len(titles)) if titles else 0
+    titles = said.get("channeltitle", [])
+    titles = titles[: cells.width(titles)] or [""] * cells.width(said.get("range", []))
+    width = cells.width([cell if cells.number(cell) is not None else "" for cell in first])
+    leading = max(0, width - len(titles)) if titles else 0
     labels = ["date"] * (leading - 1) + ["time (s)"] * min(1, leading) + titles
     units = [""] * leading + [_unit(said, n) for n in range(len(titles))]
     time = leading - 1 if leading else None
@@ -117,7 +116,7 @@ def _block(name: str, header: str, body: str, fs: float | None) -> _Block:
 def _unit(said: dict[str, list[str]], channel: int) -> str:
     """The unit that the channel was converted to, or else that of its range, as in `10.000 V`."""
     named, span = (
-        [*said.get(key, []), *[""] * (channel + 1)][channel] for key in ("UnitName", "Range")
+        [*said.get(key, []), *[""] * (channel + 1)][channel] for key in ("unitname", "range")
     )
     return span.partition(" ")[2] if named in _NO_UNIT else named
 
@@ -132,8 +131,8 @@ def _start(
     said: dict[str, list[str]], time_s: float | None
 ) -> tuple[datetime | None, float | None]:
     """The first row's date, and its time on a clock that runs through all the blocks."""
-    form = said.get("TimeFormat", [""])[0].lower()
-    days = _seconds(said.get("ExcelDateTime", [""])[0])
+    form = said.get("timeformat", [""])[0].lower()
+    days = _seconds(said.get("exceldatetime", [""])[0])
     if days is None or not cells.could_be_serial_day(days):
         return None, None if "block" in form else time_s
     into_block_s = time_s if "block" in form and time_s and abs(time_s) < limits.LONGEST_S else 0

@@ -24,10 +24,11 @@ _STAMP = re.compile(rf" *(?:({_TIME}) *-?> ?|\[({_TIME})\](?![,;\t]) ?)")
 _COLOUR = re.compile(r"\x1b\[[\d;]*[A-Za-z]")
 _NUMBER = r"[-+]?(?:\d+\.?\d*(?:[eE][-+]?\d+)?|\.\d+|nan|inf)"
 _PAIR = re.compile(
-    rf"""(?<!\w)([^\W\d][\w .()%/-]{{0,40}}?)["']? ?[:=]\s*(?:(\d+):)?({_NUMBER})(?![\d.:x])"""
+    rf"""(?<!\w)([^\W\d][\w .()%/-]{{0,40}}?)'? ?[:=]\s*(?:(\d+):)?({_NUMBER})(?![\d.:x])"""
 )
-_TUPLE = re.compile(r"[(\[<]([^()\[\]<>:]*)[)\]>]")
+_TUPLE = re.compile(r"[(\[<]([^()\[\]<>:]*)[)\]>],?")
 _WORD = re.compile(r"(?!nan|inf|None|ovf)(?<![A-Za-z])[A-Za-z]{2}|>>>", re.IGNORECASE)
+_VALUE = re.compile(r"\W*(\d|nan|inf)", re.IGNORECASE)
 _SAMPLE_LINES = 300
 _LONGEST_LINE = 4000  # Characters. A longer one is noise, from a wrong baud rate.
 _SKIPPED = "#"
@@ -75,6 +76,7 @@ def _sample(file: File) -> list[tuple[str, str]]:
 def _parts(line: str) -> tuple[str, str]:
     """The monitor's clock, if any, and what the board printed."""
     line = _COLOUR.sub("", line) if "\x1b" in line else line
+    line = line.replace('"', "")  # A spreadsheet's, or those around the names in JSON.
     if stamp := _STAMP.match(line):
         return stamp[1] or stamp[2], line[stamp.end() :].strip()[:_LONGEST_LINE]
     return "", line.strip()[:_LONGEST_LINE]
@@ -87,7 +89,7 @@ def _is_named(rest: str) -> bool:
 
 def _as_text(rest: str) -> str:
     """A line that the table reader skips and reports; or, for an empty one, skips in silence."""
-    return "text: " + " ".join(re.sub(r'[\d"]', " ", rest).split()) if rest else _SKIPPED
+    return "text: " + " ".join(re.sub(r"\d", " ", rest).split()) if rest else _SKIPPED
 
 
 @dataclass(frozen=True)
@@ -113,7 +115,7 @@ class _Bare:
 
     def is_row(self, rest: str) -> bool:
         row = self._cells(rest)
-        return len(row) == len(self.labels) and all(cells.number(c) is not None for c in row)
+        return len(row) == len(self.labels) and all(_VALUE.match(cell) for cell in row)
 
     def rows(self, pieces: Iterator[str]) -> _Rows:
         for piece in pieces:
@@ -130,7 +132,7 @@ class _Bare:
         if len(row) == len(self.labels):
             return row
         # A sample that was cut, or ran into the next. One cell too many makes it a reported gap.
-        return [*["nan"] * len(self.labels), " ".join(row).replace('"', "")]
+        return [*["nan"] * len(self.labels), " ".join(row)]
 
 
 @dataclass(frozen=True)

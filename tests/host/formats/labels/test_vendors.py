@@ -26,6 +26,7 @@ LAYOUTS = LABELS | {
     ),
     "noxturnal, unknown names": made.noxturnal("Alku,Loppu,Tapahtuma,Kesto", made.SPELLED),
     "audacity, decimal commas": LABELS["audacity.txt"].replace(".", ","),
+    "audacity, semicolons": LABELS["audacity.txt"].replace("\t", ";").replace("\n", ";\n"),
     "NSRR as a table": made.listed(
         "Respiratory|Respiratory,{text}|{text},{onset},{length},91\n",
         "EventType,EventConcept,Start,Duration,SpO2\n",

@@ -193,7 +193,7 @@ OXIMETERS = {
     "Checkme": ("Time,Oxygen Level(%),Pulse Rate(bpm)", "%H:%M:%S %d/%m/%Y"),
     "O2 Insight": ("Time,SpO2(%),Pulse Rate(bpm)", '"%I:%M:%S%p %b %d, %Y"'),
     "O2 Insight, unquoted": ("Time,SpO2(%),Pulse Rate(bpm)", "%I:%M:%S%p %b %d, %Y"),
-    "EMAY": ("Date,Time,SpO2(%),PR(bpm)", "%m/%d/%Y,%I:%M:%S %p"),
+    "EMAY": ("Date,Time,SpO2(%),PR(bpm)", "%m/%d/%Y,%I:%M:%S\xa0%p"),
     "nVision": ("year,month,day,hour,minute,second,spo2,pulse", "%Y,%m,%d,%H,%M,%S"),
     "ISO": ("Timestamp,O2 Saturation,Pulse Rate", "%Y-%m-%d %H:%M:%S"),
 }
