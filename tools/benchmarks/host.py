@@ -58,7 +58,7 @@ def header(*cells: str) -> None:
 
 
 def race(work: str, ours_s: float, peer: str, theirs_s: float, target: float) -> None:
-    row(work, f"{ours_s:.2f} s", peer, f"{theirs_s:.1f} s", f"{theirs_s / ours_s:.1f}", target)
+    row(work, f"{ours_s:.2f} s", peer, f"{theirs_s:.2f} s", f"{theirs_s / ours_s:.1f}", target)
 
 
 def against_peers(night: Recording, folder: Path) -> None:
@@ -73,6 +73,9 @@ def against_peers(night: Recording, folder: Path) -> None:
         else:
             theirs_s = best_of(2, partial(peer, night))
         race(f"reference `{method}`", ours_s, f"{package} {version(package)}", theirs_s, target)
+    ours_s = best_of(5, partial(detect, "peaks", night))
+    theirs_s = best_of(5, partial(peers.neurokit_peaks, night))
+    race("reference `peaks`", ours_s, "NeuroKit2's cleaning and peaks alone", theirs_s, 1)
     table, belt = folder / "night.csv", night.belt.values
     columns = np.column_stack([np.arange(len(belt)) / 25, belt])
     np.savetxt(table, columns, ["%.2f", "%.5f"], ",", header="time,thorax", comments="")

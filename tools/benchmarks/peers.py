@@ -42,6 +42,13 @@ def neurokit(recording: Recording) -> Events:
     return Events(np.asarray(found["RSP_Peaks"]) / belt.fs, 0, "peak")
 
 
+def neurokit_peaks(recording: Recording) -> Events:
+    """Its cleaning and peak finding alone, with no rate, phase or amplitude."""
+    neurokit2, belt = import_module("neurokit2"), recording.belt
+    _, found = neurokit2.rsp_peaks(neurokit2.rsp_clean(belt.values, round(belt.fs)), round(belt.fs))
+    return Events(np.asarray(found["RSP_Peaks"]) / belt.fs, 0, "peak")
+
+
 def breathfinder(recording: Recording) -> Events:
     belt = resample(recording.belt, _FS)  # Its smoothing is fixed in samples, for this rate.
     with redirect_stdout(io.StringIO()):  # It prints as it goes.

@@ -22,6 +22,7 @@ from eupnea.methods import METHODS
 from eupnea.methods.detection import flipped
 from eupnea.methods.left_out import warn_of_losses
 from eupnea.recording import Recording
+from eupnea.reference.polarity import looks_reversed
 from eupnea.report.findings import Findings
 from eupnea.report.from_log import log_findings
 from eupnea.report.from_recording import recording_findings
@@ -80,12 +81,22 @@ def _study(
         verification = verify(log)
     findings = log_findings(log, verification)
     recording = replace(log.recording(), annotations=Events.join([cautions_of(log), log.notes]))
-    for name, found in () if brief else findings.events.items():
+    if not brief:
+        _warn_as_detect_would(findings, recording)
+    thousandths = log.description.settings.parameters.get("oximetry", {})
+    return _with_oxygen(findings, recording, thousandths), recording
+
+
+def _warn_as_detect_would(findings: Findings, recording: Recording) -> None:
+    """A board has no words for what it left out, nor for airflow that looks reversed."""
+    for name, found in findings.events.items():
         roles = METHODS[name].choose(recording.roles)
         read = {role: signal for role, signal in recording.signals.items() if role in roles}
         warn_of_losses(METHODS[name], replace(recording, signals=read), found)
-    thousandths = log.description.settings.parameters.get("oximetry", {})
-    return _with_oxygen(findings, recording, thousandths), recording
+        if name == "inflection" and "flow" in read and looks_reversed(read["flow"]):
+            warn(
+                "the airflow looks reversed; change `invert` in the board's settings, or the tubes"
+            )
 
 
 def _with_oxygen(findings: Findings, recording: Recording, thousandths: dict[str, int]) -> Findings:

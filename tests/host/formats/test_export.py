@@ -13,11 +13,12 @@ from eupnea.formats.export import export_csv, export_edf
 from eupnea.formats.log import file as log_file
 from eupnea.formats.log import read_log
 from eupnea.formats.log.frames import Block, Decoder
-from eupnea.recording import LEVEL_UNIT, Signal
+from eupnea.recording import LEVEL_UNIT, Signal, Sound
 from eupnea.simulation import simulate
 from eupnea_shared import wire
 from eupnea_shared.units import MISSING
 from tests.host.formats.edf.test_writer import READERS
+from tests.snoring import in_a_room, snore
 
 START = datetime(2026, 3, 28, 23, 59, 30)
 ROLES = ("thorax", "abdomen", "sound")
@@ -68,12 +69,15 @@ def test_an_export_reads_back_with_its_gap_and_on_true_time(log, tmp_path, form)
     assert_allclose(peaks.onset, log.events("peaks").onset * 1.0015, atol=1e-3)
 
 
-def test_an_export_carries_spo2_its_falls_snores_and_a_bare_modules_caution(tmp_path, command):
-    night = simulate(150, events_per_hour=0, sound_hz=8000, snoring=1)
+def test_an_export_carries_spo2_its_falls_snores_and_a_bare_modules_caution(
+    tmp_path, command, monkeypatch
+):
+    night = simulate(150, events_per_hour=0)
+    sound = Sound.of(np.resize(in_a_room(*[snore()] * 5), 150 * 8000) / 32768, 8000)
     spo2 = np.interp(np.arange(150), [40, 60, 80], [96, 88, 96]).round(1)
     spo2[120:] = 0
     signals = {**night.signals, "spo2": Signal(spo2, 1, unit="%")}
-    replay_to_log(replace(night, signals=signals), tmp_path / "a.eup", None)
+    replay_to_log(replace(night, signals=signals, sound=sound), tmp_path / "a.eup", None)
     replayed = read_log(tmp_path / "a.eup")
     assert not len(cautions_of(replayed))
     replayed.description.facts.update(source="sensors", oximeter={"part": "max30102"})
@@ -86,6 +90,8 @@ def test_an_export_carries_spo2_its_falls_snores_and_a_bare_modules_caution(tmp_
     assert not len(back.annotations.of_kind("bad_signal"))  # The belts were good throughout.
     status, _, said = command("report", tmp_path / "a.edf", "-o", tmp_path / "a.html")
     assert (status, "a trend and not a reading" in said) == (0, True)
+    monkeypatch.setattr("eupnea.formats.board_log.read_log", lambda path: replayed)
+    assert "a trend and not a reading" in command("detect", "oximetry", replayed.path)[2]
 
 
 def test_raw_audio_is_exported_exactly(log, tmp_path, command):
