@@ -30,7 +30,7 @@ class Params:
     low_pass_margin_hz: float = within(1.0, 0.1, 4)
     high_pass_percentile: float = within(2.5, 0, 100)
     start_threshold: float = within(0.1, 0, 10)  # In the authors' volts.
-    volt: float = within(0.0, 0, 1e12)  # One of those in the signal's unit; 0 takes its SD.
+    volt: float = within(0.0, 0, 1e11)  # One of those in the signal's unit; 0 takes its SD.
     threshold_share: float = within(0.1, 0, 1)
     history: int = within(100, 1, 10_000)
     mahalanobis_limit: float = within(20.0, 0, 1e6)  # A distance; 4.47 reads 20 as its square.
