@@ -1,9 +1,9 @@
-"""Choose the constants in `score.Fitted` on real nights, and score each night on the others' choice.
+"""Choose the constants in `score.Fitted` on real nights, with each night left out in turn.
 
 python -m tools.accuracy.fit_score --field FOLDER [--data ../shared/data]
 
 FOLDER is laid out by ../shared/field/lay_out.py, and the figures are those of the scorer beside it.
-Of the settings for one belt within TOLERANCE of the best F, the one with the fewest events in waking
+Of the settings for one belt within TOLERANCE of the best F, that with the fewest events in waking
 and in healthy sleepers is chosen. The limits for an oximeter and for two belts follow.
 """
 
@@ -154,11 +154,16 @@ def fit(sleepers: Sequence[Sleeper], nights: Sequence[Night]) -> Fitted:
 
 
 def _print_row(
-    title: str, sleepers: Sequence[Sleeper], nights: Sequence[Night], choice: Callable[[str], Fitted]
+    title: str,
+    sleepers: Sequence[Sleeper],
+    nights: Sequence[Night],
+    choice: Callable[[str], Fitted],
 ) -> None:
     cells = ["", "", ""]
     if sleepers:
-        both = (figures(counts(s, suite, choice(s.name)) for s in sleepers) for suite in _MOST_AWAKE)
+        both = (
+            figures(counts(s, suite, choice(s.name)) for s in sleepers) for suite in _MOST_AWAKE
+        )
         cells[:2] = (f"{f:.3f}; {awake:.1f}" for f, awake in both)
     if nights:
         cells[2] = f"{np.hstack([minutes_right(n, choice(n.name)) for n in nights]).mean():.3f}"

@@ -143,10 +143,10 @@ def test_small_efforts_between_huge_recovery_breaths_are_not_central(engine):
 
 
 def uneven_sleeper(seconds):
-    """Breaths that vary by a quarter, so that no shallow fall stands out by itself."""
+    """Breaths that vary by a third, so that no shallow fall stands out by itself."""
     torso = Torso(seconds)
-    knots = np.arange(0, seconds + 5, 5)
-    torso.belts *= np.interp(torso.times, knots, np.resize([0.88, 1.12], len(knots)))
+    knots = np.arange(0, seconds + 10, 10)
+    torso.belts *= np.interp(torso.times, knots, np.resize([0.8, 1.15], len(knots)))
     return torso
 
 
@@ -196,7 +196,9 @@ def three_hypopneas(**options):
 
 def test_a_hypopnea_needs_a_desaturation_and_an_apnea_does_not(engine):
     found = detect("score", three_hypopneas(), engine=engine)
-    assert_events(found, ("hypopnea", 200, 224), ("hypopnea", 300, 324), ("central_apnea", 400, 420))
+    assert_events(
+        found, ("hypopnea", 200, 224), ("hypopnea", 300, 324), ("central_apnea", 400, 420)
+    )
     assert found.measures["desaturation"].tolist() == [3, 5, 1]
     assert found.measures["sure"].tolist() == [1, 1, 1]
 
