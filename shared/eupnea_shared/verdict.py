@@ -19,6 +19,8 @@ _LARGEST_OVERSHOOT = const(300)
 _LARGEST_HUNGER = const(1500)
 _HUNGER_MEMORY = const(6)  # Shifts: hunger fades over 64 windows,
 _RESTLESS_MEMORY = const(4)  # and restlessness over 16 falls.
+_LONGEST_PERIOD_FRAMES = const(500)
+_PERIODIC_BEATS = const(3)
 _COUNTED_FRAMES = const(100)
 _DOUBT_FRAMES = const(10)
 _SIGH = const(1750)
@@ -30,6 +32,10 @@ LONGEST_APNEA_FRAMES = const(625)
 
 def _drop(larger: int, smaller: int) -> int:
     return WHOLE - share(smaller, larger) if larger > smaller else 0
+
+
+def _contrast(fall: Fall) -> int:
+    return _drop(min(fall.before, fall.recovery), fall.level)
 
 
 class Judge:
@@ -47,6 +53,7 @@ class Judge:
         self._skips = parameters["skip_after_sigh"]
         self._desaturation = (parameters["desaturation_percent"] + 49) // 100
         self._hunger_q6 = self._restlessness_q4 = self._window = 0
+        self._fall_end = self._period = self._beats = 0
         self._peak = self._older_peak = -1
         self._event_end = -_TRAIN_FRAMES
         self.by_breathing = self.needs = 0
@@ -62,6 +69,7 @@ class Judge:
             self._hunger_q6 -= self._hunger_q6 >> _HUNGER_MEMORY
         self._window = now // WINDOW
         self._compare_peaks(fall.peak)
+        self._count_beats(fall)
         kind = self._judge(fall, length, alone)
         if _drop(fall.recovery, fall.level) >= self._hypopnea_fall:
             self._hunger_q6 += min(max(fall.recovery - WHOLE, 0), _LARGEST_OVERSHOOT) << 6
@@ -83,15 +91,25 @@ class Judge:
         self._restlessness_q4 += change - (self._restlessness_q4 + 8 >> _RESTLESS_MEMORY)
         self._peak, self._older_peak = peak, last
 
+    def _count_beats(self, fall: Fall) -> None:
+        """Count the clear falls in a row that keep time, as in Cheyne-Stokes breathing."""
+        period = min(fall.end - self._fall_end, 2 * _LONGEST_PERIOD_FRAMES)
+        keeps_time = 5 * min(period, self._period) > 4 * max(period, self._period)
+        is_clear = _contrast(fall) >= self._hypopnea_fall
+        goes_on = is_clear and keeps_time and period < _LONGEST_PERIOD_FRAMES
+        self._beats = self._beats + 1 if goes_on else 0
+        self._fall_end, self._period = fall.end, period
+
     def _judge(self, fall: Fall, length: int, alone: bool) -> int:
         counted = min(length, _COUNTED_FRAMES)
-        contrast = _drop(min(fall.before, fall.recovery), fall.level)
+        contrast = _contrast(fall)
         evidence = self._evidence(fall, counted)
         is_apnea = _is_apnea(fall)
         if not (is_apnea or contrast >= self._hypopnea_fall or evidence >= _CONFIRMED_EVIDENCE):
             return 0
 
         in_train = evidence >= (_LONE_BELT_EVIDENCE if fall.lone_belt else _EVIDENCE)
+        in_train = in_train or self._beats >= _PERIODIC_BEATS
         restless = self._restlessness_q4 > _RESTLESS << 4 and (fall.lone_belt or not is_apnea)
         self.needs = 2 * self._desaturation if restless else self._desaturation
         self.by_breathing = 0

@@ -68,6 +68,9 @@ _LARGEST_OVERSHOOT = 0.3
 _LARGEST_HUNGER = 1.5
 _HUNGER_WINDOWS = 64  # Hunger fades over five minutes,
 _RESTLESS_FALLS = 16  # and restlessness over this many falls.
+_EVEN_PERIOD = 0.8  # The shorter of two periods that keep time, against the longer.
+_LONGEST_PERIOD_S = 100
+_PERIODIC_BEATS = 3  # With two, the healthy sleepers of Apnea-ECG gain events.
 _COUNTED_S = 20  # A fall counts for no more than this length.
 _DOUBT_S = 2  # A fall with sharp edges can measure this much too long.
 _SIGH = 1.75
@@ -162,6 +165,10 @@ def _drop(larger: float, smaller: float) -> float:
     return 1 - smaller / larger if larger > smaller else 0.0
 
 
+def _contrast(fall: Fall) -> float:
+    return _drop(min(fall.before, fall.recovery), fall.level)
+
+
 class _Judge:
     """Takes the falls in turn, since each is judged in the light of those before.
 
@@ -174,7 +181,7 @@ class _Judge:
         self._params, self._fitted = params, fitted
         self._hunger = self._restlessness = 0.0
         self._peaks: list[float] = []
-        self._window = 0
+        self._window = self._fall_end = self._period = self._beats = 0
         self._event_end = -np.inf
 
     def verdict(self, fall: Fall) -> _Verdict:
@@ -188,6 +195,7 @@ class _Judge:
         self._hunger *= (1 - 1 / _HUNGER_WINDOWS) ** (fall.known // WINDOW - self._window)
         self._window = fall.known // WINDOW
         self._compare_peaks(fall.peak)
+        self._count_beats(fall)
         verdict = self._judge(fall, length_s, alone)
         if _drop(fall.recovery, fall.level) >= self._params.hypopnea_fall:
             self._hunger += min(max(fall.recovery - 1, 0), _LARGEST_OVERSHOOT)
@@ -206,11 +214,19 @@ class _Judge:
         self._restlessness += (min(changes, default=0) - self._restlessness) / _RESTLESS_FALLS
         self._peaks = [peak, *self._peaks[:1]]
 
+    def _count_beats(self, fall: Fall) -> None:
+        """Count the clear falls in a row that keep time, as in Cheyne-Stokes breathing."""
+        period = fall.end - self._fall_end
+        keeps_time = min(period, self._period) > _EVEN_PERIOD * max(period, self._period)
+        is_clear = _contrast(fall) >= self._params.hypopnea_fall
+        goes_on = is_clear and keeps_time and period < _LONGEST_PERIOD_S * FRAME_HZ
+        self._beats = self._beats + 1 if goes_on else 0
+        self._fall_end, self._period = fall.end, period
+
     def _judge(self, fall: Fall, length_s: float, alone: bool) -> _Verdict:
         params, fitted = self._params, self._fitted
         counted_s = min(length_s, _COUNTED_S)
-        rebound = _drop(fall.recovery, fall.level)
-        contrast = min(rebound, _drop(fall.before, fall.level))
+        rebound, contrast = _drop(fall.recovery, fall.level), _contrast(fall)
         hunger = fitted.hunger_weight * min(self._hunger, _LARGEST_HUNGER)
         evidence = rebound + hunger + fitted.length_weight * counted_s
         if rebound < params.hypopnea_fall:
@@ -224,6 +240,7 @@ class _Judge:
         stands_out = is_clear and contrast * counted_s >= params.standout_s * fall.unrest
         stands_out = stands_out and length_s >= params.shortest_s + _DOUBT_S
         in_train = evidence >= (fitted.lone_belt_evidence if fall.lone_belt else fitted.evidence)
+        in_train = in_train or self._beats >= _PERIODIC_BEATS
         restless = self._restlessness > fitted.restless and (fall.lone_belt or not is_apnea)
         scored = (is_apnea or stands_out or in_train) and not (restless or fall.belts_breathe)
         kind = fall.kind if is_apnea else "hypopnea"

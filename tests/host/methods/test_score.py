@@ -142,22 +142,21 @@ def test_small_efforts_between_huge_recovery_breaths_are_not_central(engine):
     assert_events(torso.score(engine), *(("obstructive_apnea", at, at + 24) for at in starts))
 
 
-def uneven_sleeper(seconds):
-    """Breaths that vary by a third, so that no shallow fall stands out by itself."""
-    torso = Torso(seconds)
-    knots = np.arange(0, seconds + 10, 10)
-    torso.belts *= np.interp(torso.times, knots, np.resize([0.8, 1.15], len(knots)))
-    return torso
-
-
-def test_shallow_falls_on_one_belt_count_once_they_come_in_a_train(engine):
-    torso, starts = uneven_sleeper(900), range(300, 860, 40)
+def test_shallow_falls_on_one_belt_count_once_the_recoveries_keep_overshooting(engine):
+    torso, starts = Torso(1000), 100 + np.cumsum(np.resize([36, 60], 18))
     for start in starts:
-        torso.scale(start, start + 20, 0.62).scale(start + 20, start + 28, 1.4)
+        torso.scale(start, start + 20, 0.72).scale(start + 20, start + 24, 1.6)
     found = detect("score", torso.arrays()["thorax"], FS, engine=engine)
     assert set(found.kind) == {"hypopnea"}
-    assert found.onset[0] > starts[0] + 20
-    assert found.onset[-9:] == pytest.approx(starts[-9:], abs=8)
+    assert found.onset[0] > starts[1]
+    assert found.end[-9:] == pytest.approx(starts[-9:] + 20, abs=3)
+
+
+def test_breathing_that_waxes_and_wanes_in_time_is_a_hypopnea_a_cycle(engine):
+    torso = Torso(900)
+    torso.belts *= 1 + 0.45 * np.sin(2 * np.pi * torso.times / 45)
+    late = (found := torso.score(engine)).select(found.onset > 450)
+    assert list(late.kind) == ["hypopnea"] * 9
 
 
 def test_the_quiet_between_the_movements_of_waking_is_no_event(engine):
