@@ -1,6 +1,8 @@
 """Measures cmw where `score.py` cannot: on simulated sleep, on noise, and for speed and memory.
 
-python -m tools.accuracy.cmw sleep|noise|agreement|speed [--data ../shared/data]
+python -m tools.accuracy.cmw sleep|noise|agreement|uneven|speed [--data ../shared/data]
+
+`agreement` also reads the field recordings if `--field FOLDER` is given, and `uneven` needs them.
 """
 
 import argparse
@@ -12,15 +14,16 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-from scipy.signal import lfilter
+from scipy.ndimage import median_filter, minimum_filter1d
+from scipy.signal import find_peaks, lfilter, sawtooth
 
 from eupnea import formats
-from eupnea.analysis.comparison import compare, compare_as
+from eupnea.analysis.comparison import compare
 from eupnea.events import APNEAS, Events
 from eupnea.fixed.sound import levels
-from eupnea.methods import METHODS
 from eupnea.methods.detection import Engine, detect
 from eupnea.recording import LEVEL_UNIT, Floats, Recording, Sound
+from eupnea.reference.audio import band_levels
 from eupnea.simulation import simulate
 from tools.accuracy.burst_sound import Sleeper, burst_sound
 
@@ -32,6 +35,7 @@ FLOW_SLEEPERS: dict[str, dict[str, float]] = {
     "60 events an hour": {"events_per_hour": 60},
     "uneven": {"unevenness": 0.15},
     "faint": {"sound_snr_db": 12},
+    "lifelike": {"lifelike": True, "awake": 0, "events_per_hour": 60},
 }
 BURST_SLEEPERS = {
     "ordinary": Sleeper(),
@@ -96,6 +100,20 @@ def sleep(seed: int) -> None:
         show("all", engine, totals[engine].tolist())
 
 
+def talk(seconds: int, fs: int, rng: np.random.Generator) -> Floats:
+    """A buzzing voice: syllables of 0.12 to 0.35 s, in phrases as long and regular as breaths."""
+    size, now = np.zeros(seconds * fs), 0.0
+    while now < seconds:
+        phrase_end = now + rng.uniform(1.5, 3)
+        while now < phrase_end:
+            syllable = size[round(now * fs) :][: round(rng.uniform(0.12, 0.35) * fs)]
+            syllable += rng.uniform(0.04, 0.1) * np.sin(np.linspace(0, np.pi, len(syllable)))
+            now += max(len(syllable), 1) / fs
+        now += rng.uniform(0.5, 1.5)
+    voice: Floats = size * sawtooth(2 * np.pi * 130 * np.arange(len(size)) / fs)
+    return voice
+
+
 def noises(seconds: int, fs: int = 4000) -> dict[str, Floats]:
     """Sounds with no breathing in them."""
     white = np.random.default_rng(0).normal(0, 0.01, seconds * fs)
@@ -108,6 +126,7 @@ def noises(seconds: int, fs: int = 4000) -> dict[str, Floats]:
         "rumble": lfilter([0.2], [1, -0.99], white),
         "hum": hum + white / 100,
         "heartbeat": white * (1 + 8 * (times % 0.85 < 0.2)),
+        "talk": talk(seconds, fs, np.random.default_rng(0)) + white / 20,
     }
 
 
@@ -119,17 +138,57 @@ def noise(data: Path) -> None:
         print(f"| {name} |", *(f"{len(detect('cmw', case, engine=e))} |" for e in ENGINES))
 
 
-def agreement(data: Path, seed: int) -> None:
-    clips = (formats.read(path) for path in sorted((data / "rrujo").glob("*.flac")))
-    print("| levels of | pooled F1, board against reference | lowest |\n|---|---|---|")
-    for name, cases in (("real clips", clips), ("simulated sleep", (n for _, n in nights(seed)))):
-        counts = []
+def identical(board: Events, reference: Events) -> int:
+    """How many events have the same kind, start and end in both."""
+    one, other = (
+        {(kind, round(25 * onset), round(25 * length)) for onset, length, kind in events}
+        for events in (board, reference)
+    )
+    return len(one & other)
+
+
+def clips(folder: Path) -> Iterator[Recording]:
+    return map(formats.read, sorted(folder.glob("*.flac")))
+
+
+def agreement(data: Path, field: Path | None, seed: int) -> None:
+    folders = [data / "rrujo", *([field / "snorers", field / "exhales"] if field else [])]
+    groups = {folder.name: clips(folder) for folder in folders}
+    groups["simulated sleep"] = (night for _, night in nights(seed))
+    print("| levels of | events, board | reference | identical to the tick |\n|---|---|---|---|")
+    for name, cases in groups.items():
+        total = np.zeros(3, int)
         for case in map(as_logged, cases):
             reference, board = (detect("cmw", case, engine=engine) for engine in ENGINES)
-            matched = compare_as(METHODS["cmw"], board, reference).matched
-            counts.append((2 * matched, len(board) + len(reference)))
-        pooled = np.divide(*np.sum(counts, axis=0))
-        print(f"| {name} | {pooled:.3f} | {min(a / b for a, b in counts if b):.3f} |")
+            total += len(board), len(reference), identical(board, reference)
+        print(f"| {name} |", *(f"{count} |" for count in total), flush=True)
+
+
+def unevenness(recording: Recording) -> tuple[float, float, float]:
+    """In dB: the usual change in peak over two sounds, and the floor's range in a minute.
+
+    Last, the best correlation of a minute's level with itself 2 to 8 s later.
+    """
+    assert recording.sound is not None
+    level = median_filter(20 * np.log10(np.maximum(band_levels(recording.sound)[0], 4)), 9)[25:-25]
+    peaks = level[find_peaks(level, prominence=5, distance=20)[0]]
+    floors, repeats = [], []
+    for minute in np.array_split(level, max(len(level) // 1500, 1)):
+        floors.append(np.ptp(minimum_filter1d(minute, 125)))
+        swing = minute - minute.mean()
+        repeats.append(max(swing[lag:] @ swing[:-lag] for lag in range(50, 200)) / (swing @ swing))
+    change = np.abs(peaks[2:] - peaks[:-2])
+    return float(np.median(change)), float(np.median(floors)), float(np.median(repeats))
+
+
+def uneven(field: Path, seed: int) -> None:
+    cases = {Path(clip.name).stem: clip for clip in clips(field / "snorers")}
+    for name in ("textbook", "lifelike"):
+        options = {"snoring": 0.7, "events_per_hour": 40, "lifelike": name == "lifelike"}
+        cases[f"simulated, {name}"] = simulate(1200, seed, sound_hz=4000, **options)
+    print("| sound | change in peak, dB | range of the floor, dB | rhythm |\n|---|---|---|---|")
+    for name, case in cases.items():
+        print("| {} | {:.1f} | {:.1f} | {:.2f} |".format(name, *unevenness(case)))
 
 
 def speed() -> None:
@@ -148,15 +207,19 @@ def speed() -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("table", choices=("sleep", "noise", "agreement", "speed"))
+    parser.add_argument("table", choices=("sleep", "noise", "agreement", "uneven", "speed"))
     parser.add_argument("--data", type=Path, default=Path("../shared/data"))
+    parser.add_argument("--field", type=Path)
     parser.add_argument("--seed", type=int, default=100)
     arguments = parser.parse_args()
+    if arguments.table == "uneven" and not arguments.field:
+        parser.error("uneven needs --field")
     warnings.simplefilter("ignore")
     {
         "sleep": lambda: sleep(arguments.seed),
         "noise": lambda: noise(arguments.data),
-        "agreement": lambda: agreement(arguments.data, arguments.seed),
+        "agreement": lambda: agreement(arguments.data, arguments.field, arguments.seed),
+        "uneven": lambda: uneven(arguments.field, arguments.seed),
         "speed": speed,
     }[arguments.table]()
 

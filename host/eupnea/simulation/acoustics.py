@@ -14,6 +14,7 @@ from eupnea.recording import Floats, Sound
 from eupnea.simulation.body import motion
 from eupnea.simulation.plan import Plan
 from eupnea.simulation.scenario import Scenario
+from eupnea.simulation.uneven_sound import Unevenness, unevenness
 from eupnea.simulation.wander import wander
 
 _ROOM_RMS = 2e-4  # Of full scale, below _BAND_HZ; low enough for a loud snore not to clip.
@@ -25,6 +26,12 @@ _FLOW_EXPONENT = 1.3  # Turbulence grows faster than the flow that drives it.
 _EXHALE_GAIN = 0.8
 _SNORE_GAIN = 3.0
 _BEDDING_GAIN = 3.0
+_PITCH_HZ = (40, 110)  # A palate's.
+_PITCH_SPREAD = 0.05
+_THROAT_HZ = (150, 1500)
+_FORMANTS = ((160, 1.0), (420, 0.8), (900, 0.5), (2100, 0.2))  # Hz, and size.
+_FLAP_DECAY = 3.0  # Each flap fades by 26 dB before the next.
+_HISS_SHARE = 0.4
 
 Loop = NDArray[np.float32]
 
@@ -39,17 +46,24 @@ def _noise(fs: float, low_hz: float, high_hz: float, rng: np.random.Generator) -
     return np.fft.irfft(spectrum, count).astype(np.float32)
 
 
-def _flutter(fs: float, rng: np.random.Generator) -> Loop:
-    """The soft palate: a low, unsteady pitch with many harmonics."""
-    times = np.arange(round(_LOOP_S * fs)) / fs
-    pitch_hz = rng.uniform(60, 110)
-    turns = np.cumsum(pitch_hz * (1 + 0.05 * wander(times, 0.3, rng))) / fs
-    phase = (2 * np.pi * (turns * round(turns[-1]) / turns[-1] % 1)).astype(np.float32)
-    wave = np.zeros(len(times), np.float32)
-    for harmonic in range(1, int(0.8 * min(_BAND_HZ, fs / 2) / pitch_hz) + 1):
-        wave += np.sin(harmonic * phase + rng.uniform(0, 2 * np.pi)) / harmonic**0.7
-    wave /= wave.std()
-    return wave
+def _snore(fs: float, rng: np.random.Generator) -> Loop:
+    """The soft palate flaps at an unsteady pitch, and each flap rings briefly in the throat.
+
+    The flaps are alike, which gives harmonics of the pitch, and air hisses through each.
+    """
+    hiss = _noise(fs, *_THROAT_HZ, rng)
+    times = np.arange(len(hiss)) / fs
+    pitch_hz = rng.uniform(*_PITCH_HZ)
+    turns = np.cumsum(pitch_hz * (1 + _PITCH_SPREAD * wander(times, 0.3, rng))) / fs
+    flap, phase = np.divmod(turns * round(turns[-1]) / turns[-1], 1)
+    ring = np.zeros(len(times))
+    for hz, size in _FORMANTS:
+        if hz < 0.45 * fs:
+            ring += size * np.sin(2 * np.pi * hz * phase / pitch_hz)
+    force = rng.uniform(0.7, 1.3, int(flap[-1]) + 1)[flap.astype(int)]
+    wave = force * np.exp(-_FLAP_DECAY * phase) * (ring + _HISS_SHARE * hiss)
+    loop: Loop = ((wave - wave.mean()) / wave.std()).astype(np.float32)
+    return loop
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,6 +77,7 @@ class _Microphone:
     bedding: float
     room: Loop
     sources: tuple[Loop, Loop, Loop, Loop]  # In the order of `_envelopes`.
+    uneven: Unevenness | None
 
     def _envelopes(self, times: Floats) -> tuple[Floats, Floats, Floats, Floats]:
         plan = self.plan
@@ -75,7 +90,15 @@ class _Microphone:
         for onset, length, _ in moves.select((moves.end > times[0]) & (moves.onset < times[-1])):
             swell = np.sin(np.pi * np.clip((times - onset) / length, 0, 1))
             rustle += self.bedding * swell * np.abs(np.sin(4.1 * times) * np.sin(9.7 * times))
-        return inhaling, _EXHALE_GAIN * (level - inhaling), inhaling * self.snore[cycle], rustle
+        exhaling, snoring = _EXHALE_GAIN * (level - inhaling), inhaling * self.snore[cycle]
+        if self.uneven:
+            exhaled_s = np.maximum(times - plan.onset[cycle] - plan.inhale[cycle], 0)
+            exhaling *= self.uneven.exhale[cycle] * np.exp(-exhaled_s / self.uneven.fade_s[cycle])
+            flaps = flow > self.uneven.snoring_flow[cycle]
+            snoring = flaps * self.loudness[cycle] * self.snore[cycle] * self.uneven.wobble(times)
+            snoring += self.loudness[cycle] * self.uneven.efforts.at(times)
+            rustle += self.loudness[cycle] * self.uneven.clicks.at(times)
+        return inhaling, exhaling, snoring, rustle
 
     def blocks(self) -> Iterator[Floats]:
         hold = max(1, round(self.fs / _ENVELOPE_HZ))
@@ -83,6 +106,8 @@ class _Microphone:
         for start in range(0, self.length, size):
             times = (np.arange(start, start + size, hold) + (hold - 1) / 2) / self.fs
             block = _ROOM_RMS * _stretch_of(self.room, start, size).reshape(-1, hold)
+            if self.uneven:
+                block *= self.uneven.room(times).astype(np.float32)[:, None]
             for envelope, loop in zip(self._envelopes(times), self.sources, strict=True):
                 if envelope.any():
                     source = _stretch_of(loop, start, size).reshape(-1, hold)
@@ -109,9 +134,13 @@ def breath_sound(plan: Plan, scenario: Scenario, fs: float, rng: np.random.Gener
     sources = (
         _noise(fs, 300, 1200, rng),
         _noise(fs, 180, 700, rng),
-        _flutter(fs, rng),
+        _snore(fs, rng),
         _noise(fs, 400, 3000, rng),
     )
+    uneven = None
+    if scenario.lifelike:
+        uneven = unevenness(plan, snore, rng)
+        level_db, snore = level_db + uneven.scatter_db, uneven.snore
     microphone = _Microphone(
         plan,
         fs,
@@ -122,5 +151,6 @@ def breath_sound(plan: Plan, scenario: Scenario, fs: float, rng: np.random.Gener
         bedding=_BEDDING_GAIN * _ROOM_RMS * 10 ** (float(np.median(level_db)) / 20),
         room=room,
         sources=sources,
+        uneven=uneven,
     )
     return Sound(microphone.blocks, microphone.length, fs, "Sound")
