@@ -19,6 +19,10 @@ def breaths(count, cycle_s=4.0, size=3000, exhale=0.5):
     return np.hypot(ROOM, size * (inhaling + exhale * exhaling))
 
 
+def burst(seconds, size=3000):
+    return np.hypot(ROOM, size * np.sin(np.linspace(0, np.pi, round(25 * seconds))))
+
+
 def heard(*parts):
     values = np.concatenate(parts)
     return np.round(values * np.random.default_rng(0).lognormal(0, 0.07, len(values)))

@@ -28,7 +28,7 @@ def folder(tmp_path_factory):
 @pytest.fixture(scope="module")
 def pico(folder, data):
     """Simulated belts and finger, and a real clip of breathing on the I2S pins."""
-    options = sensor_options(folder, sleeper(), data / "rrujo" / "esp32_p00_12bpm.flac")
+    options = sensor_options(folder, sleeper(), data / "rrujo" / "esp32_p18_12bpm.flac")
     with emulated_pico(*options, *light_options(folder, finger(60, 91, 64))) as pico:
         assert cli.run(["flash", "--port", pico.port]) == 0
         yield pico
@@ -64,7 +64,8 @@ def test_a_recorded_minute_is_exact_with_nothing_lost(pico, command, tmp_path):
     assert result["seconds"] == 60
     assert result["methods"]["peaks"]["matched"] > 8
     heard = read_log(tmp_path / "a.eup").events("cmw")
-    assert len(heard) > 8
+    assert result["methods"]["cmw"]["matched"] == len(heard) > 8
+    assert result["agreement"]["cmw"] == 1
     assert 60 / np.median(heard.duration) == pytest.approx(12, abs=1)  # The clip's pace.
     assert (health.late_ticks, health.lost_samples) == (0, 0)
     assert health.heap_free >= 20_000

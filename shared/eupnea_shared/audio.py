@@ -3,7 +3,7 @@
 from array import array
 
 from eupnea_shared.compat import const
-from eupnea_shared.kernels.audio import band_sum, log2_q8
+from eupnea_shared.kernels.audio import band_sum, cut_clicks, log2_q8
 
 _SUM_PER_Q4 = const(121)  # From a block's sum to its mean size in 1/16 count.
 _ROUNDING_SUM = const(160)  # What the filter's own rounding can leave of a constant input.
@@ -12,9 +12,11 @@ _FOLD_Q4 = const(192_876)  # 1/e of full scale, where -y ln y turns back down.
 
 def entropy(size_q4: int) -> int:
     """Equation 1 of Fang et al., -y ln y, scaled to 32767 at its top. It lifts quiet sound."""
-    size_q4 = max(1, min(size_q4, _FOLD_Q4))
+    if not 0 < size_q4 < _FOLD_Q4:
+        size_q4 = max(1, min(size_q4, _FOLD_Q4))
     # Full scale is 2**19. The product is largest at the fold, where it is under 2**27.
-    return min(size_q4 * (19 * 256 - log2_q8(size_q4)) // 2174, 32767)
+    level = size_q4 * (19 * 256 - log2_q8(size_q4)) // 2174
+    return level if level < 32767 else 32767
 
 
 class FrontEnd:
@@ -33,7 +35,5 @@ class FrontEnd:
         b = band_sum(block, 80, state)
         c = band_sum(block, 160, state)
         d = band_sum(block, 240, state)
-        # Breath is steady over 40 ms. Heartbeats, rubbing and the pulses of a snore are not.
-        cut = min(a, b, c, d) * 3 >> 1
-        total = min(a, cut) + min(b, cut) + min(c, cut) + min(d, cut)
+        total = cut_clicks(a, b, c, d)
         return entropy(total // _SUM_PER_Q4) if total > _ROUNDING_SUM else 0

@@ -26,6 +26,7 @@ _LEAST_FAINT_MOMENT = const(3072)  # Twice the waveform's unit, with no plain so
 _SHORTEST_FAULT = const(63)  # Frames: 10 s.
 _LONGEST_FAULT = const(22_500)  # A longer one is reported an hour at a time.
 _LONG_AGO = const(30_000)
+_STRIDE = const(8)  # Frames that the cursor takes at a time. It divides a span.
 
 # A row of `_spans`, which is a ring of sixteen.
 _CYCLE = const(0)  # 0 without breathing.
@@ -54,26 +55,29 @@ class Cmw:
         self._cause = self._deaf_frames = 0
 
     def step(self) -> None:
-        hearing = self._hearing
-        if hearing.phase == 1:
+        phase = self._hearing.phase
+        if phase == 1:
             self._take_frame()
-        elif hearing.phase:  # Two ticks of the four, which is twice the pace of the frames.
+        elif phase == 3:
             at = (self._cycles.cursor + 1) & 511
             if at >> 5 != self._undecided:
                 if not at & 31:
                     self._enter_span(at >> 5)
-                if (hearing.frame - at) & 511 >= max(self._reach, self._window) + HINDSIGHT:
-                    self._advance()
+                ahead = max(self._reach, self._window) + HINDSIGHT + _STRIDE - 1
+                if (self._hearing.frame - at) & 511 >= ahead:
+                    self._advance(at, at + _STRIDE)
 
     def finish(self) -> None:
         hearing, cycles = self._hearing, self._cycles
         self._take_frame()
         hearing.finish()
-        self._end_span(((hearing.frame + 1) & 511) >> 5, True)
+        end = (hearing.frame + 1) & 511
+        self._end_span(end >> 5, end & 31)
         while cycles.cursor != hearing.frame:
-            if cycles.cursor & 31 == 31:
-                self._enter_span(((cycles.cursor + 1) & 511) >> 5)
-            self._advance()
+            at = (cycles.cursor + 1) & 511
+            if not at & 31:
+                self._enter_span(at >> 5)
+            self._advance(at, at + min((end - at) & 511, _STRIDE))
         cycles.close()
         self._end_deafness()
 
@@ -83,9 +87,9 @@ class Cmw:
             self._taken = frame
             self._rhythm.listen()
             if frame & 31 == 31:
-                self._end_span(frame >> 5, False)
+                self._end_span(frame >> 5, 32)
 
-    def _end_span(self, newest: int, is_last: bool) -> None:
+    def _end_span(self, newest: int, frames: int) -> None:
         """Each span takes the first settled scale from its own end on, unless talk comes first."""
         hearing, rhythm, spans = self._hearing, self._rhythm, self._spans
         cause = hearing.fault
@@ -95,9 +99,9 @@ class Cmw:
         if not cause or cause == faults.NOISE:
             cause = faults.MOVEMENT if rhythm.audible_frames else faults.NOISE
         spans[newest * _ROW + _CAUSE] = cause
-        rhythm.update(is_last)
+        rhythm.update(frames)
         for age in range((newest - self._undecided) & 15, -1, -1):
-            if not (rhythm.settled or rhythm.talk or is_last or age == LOOK_BACK_SPANS):
+            if not (rhythm.settled or rhythm.talk or frames < 32 or age == LOOK_BACK_SPANS):
                 break
             row = self._undecided * _ROW
             applies = rhythm.settled and age <= rhythm.reach
@@ -122,37 +126,41 @@ class Cmw:
                 self._deaf_frames = 0
             self._cause = cause
 
-    def _advance(self) -> None:
-        cycles, history = self._cycles, self._hearing.history
-        cycles.advance()
+    def _advance(self, start: int, end: int) -> None:
         if self._cause:
-            self._deaf_frames += 1
-        if not self._cycle:
-            return
-        entry = history[cycles.cursor]
+            self._deaf_frames += end - start
+        if self._cycle:
+            history = self._hearing.history
+            for at in range(start, end):
+                self._follow_silence(at, history[at])
+                height, now = self._moment, moment(history, at, self._reach)
+                self._moment = now
+                if now > height or (at == start and not self._run):
+                    self._rising = 1
+                elif self._rising:
+                    self._rising = 0
+                    self._offer(at, height, self._run + at - start)
+            self._run = min(self._run + end - start, _LONG_AGO)
+        self._cycles.move_to(end - 1)
+
+    def _follow_silence(self, at: int, entry: int) -> None:
         if not entry & AUDIBLE:
-            self._silent = min(self._silent + 1, _LONG_AGO)
+            if self._silent < _LONG_AGO:
+                self._silent += 1
             self._doubted |= entry & DOUBTFUL
         elif self._silent:
-            if self._silent >= cycles.long and self._plain:
-                cycles.end_pause(
-                    0 if self._doubted else self._silent - 1, self._cycle, self._strength
-                )
+            if self._silent >= self._cycles.long and self._plain:
+                self._cycles.move_to(at)
+                silence = 0 if self._doubted else self._silent - 1
+                self._cycles.end_pause(silence, self._cycle, self._strength)
             self._silent = self._doubted = 0
 
-        height, now = self._moment, moment(history, cycles.cursor, self._reach)
-        least = 0 if self._plain else _LEAST_FAINT_MOMENT
-        if self._run and self._rising and height >= now and height > least:
-            self._offer(height)
-        self._rising = 1 if now > height or not self._run else 0
-        self._moment = now
-        if self._run < _LONG_AGO:
-            self._run += 1
-
-    def _offer(self, height: int) -> None:
+    def _offer(self, cursor: int, height: int, run: int) -> None:
         """Step 1: the frame before the cursor is a maximum. Plain breaths need a sound next."""
-        hearing, cursor, window = self._hearing, self._cycles.cursor, self._window
-        before = min(window, self._run - 1)
+        if height <= (0 if self._plain else _LEAST_FAINT_MOMENT):
+            return
+        hearing, window = self._hearing, self._window
+        before = min(window, run - 1)
         after = min(window, ((hearing.frame - cursor) & 511) + 1)
         shift = nearest_minimum(hearing.history, cursor - 1, window, before, after) - 1
         if self._plain:
@@ -162,6 +170,7 @@ class Cmw:
             if sound > self._reach:
                 return
             shift = max(shift, sound - 1)  # A silent minimum is flat: the breath starts at its end.
+        self._cycles.move_to(cursor)
         self._cycles.offer(-shift, height, self._cycle, self._strength)
 
     def _end_deafness(self) -> None:

@@ -35,13 +35,13 @@ class Cycles:
         self._age = self._cycle = self._strength = self._open = 0
         self._best_age = self._best_cycle = self._best_strength = self._best_score = 0
 
-    def advance(self) -> None:
+    def move_to(self, cursor: int) -> None:
         """Move the cursor on, and settle what no later point could change."""
-        self.cursor = (self.cursor + 1) & 511
+        frames, self.cursor = (cursor - self.cursor) & 511, cursor
         if self._age < _LONG_AGO:
-            self._age += 1
+            self._age += frames
         if self._best_cycle:
-            self._best_age += 1
+            self._best_age += frames
             self._choose_best_before(self._margin, False)
         elif self._open and 4 * (self._age - self._margin - self._cycle) > self._shortest_ticks:
             self._breath(4 * self._cycle, self._cycle)

@@ -8,16 +8,13 @@ from array import array
 
 from eupnea_shared import faults
 from eupnea_shared.compat import const
-from eupnea_shared.kernels.hearing import loudness_steps, lowest
+from eupnea_shared.kernels import hearing as kernels
 
 AUDIBLE = const(64)
 DOUBTFUL = const(128)  # Silence in this frame means nothing.
 HINDSIGHT = const(4)  # A frame may become AUDIBLE so many frames later.
 ROUGH_STEPS = const(12)
 
-_FLOOR_FRAMES = const(32)
-_CREEP_STEPS_Q2 = const(5)
-_LASTING_FRAMES = const(3)
 _CLEAR_STEPS = const(7)
 _PLAIN_STEPS = const(13)
 _BRIEF_DROP_STEPS = const(32)
@@ -36,8 +33,6 @@ _DEAD_DROP_STEPS = const(32)
 _VERY_QUIET_STEPS = const(73)
 _BRIDGED_TICKS = const(12)
 _FLAT_TICKS = const(125)
-_DEEPEST_STEPS = const(21)
-_LEAST_SIZE_Q2 = const(8)
 
 # Where each step of the top octave ends: 2**(14 + step / 16), rounded up.
 _BOUNDS = array(
@@ -71,8 +66,7 @@ class Hearing:
     proven   1 once a run of breath sounds has been heard, until two minutes of silence
     fault    GOOD only while proven, and while a breath would be heard. FLAT is zeros, OFF very
              quiet, and NOISE a sound with no breaths in it, or one that drowns them
-    loudness the newest frame's, in steps
-    flutter  how far the frame before the newest dips under both its neighbours, in steps
+    measures of the newest frame, by the indices in `kernels.hearing`
     frame    the number of the newest frame, modulo 512; it ended `phase` ticks ago
     history  by frame number: the time characteristic waveform, which has a size of about 10,
              plus 32, AUDIBLE and DOUBTFUL
@@ -80,14 +74,12 @@ class Hearing:
 
     def __init__(self) -> None:
         self.history = array("B", b" " * 512)
-        self._ring = array("B", bytes(32))  # Of loudness.
-        self._sizes_q2 = array("B", bytes(64))
+        self.measures = array("H", bytes(2 * kernels.MEASURES))
+        self._rings = array("B", bytes(96))
         self.frame = 511
         self.fault = faults.NOISE
-        self.level = self.audible = self.proven = self.loudness = self.flutter = self.phase = 0
-        self._missing = self._zeros = self._frames = self._loudness_sum = self._size_sum_q2 = 0
-        self._sum = self._top = self._last_top = self._older_top = 0  # Of a frame's ticks.
-        self._bottom = self._last_bottom = 255
+        self.level = self.audible = self.proven = self.phase = 0
+        self._dead = 0  # Ticks of zeros in a row, or minus those of missing levels.
         # Of the sound in progress:
         self._length = self._peak = self._height = self._flutter_sum = self._its_room = 0
         # Of the audible sounds before it:
@@ -96,21 +88,17 @@ class Hearing:
     def step(self, level: int) -> None:
         if level > 0:
             self.level = level
-            self._missing = self._zeros = 0
+            self._dead = 0
         elif level:
-            self._missing = min(self._missing + 1, 255)
-            self._zeros = 0
+            level = self.level
+            self._dead = max(min(self._dead, 0) - 1, -255)
         else:
-            self.level = self._missing = 0
-            self._zeros = min(self._zeros + 1, 255)
-        steps = loudness_steps(self.level, _BOUNDS)
-        self._sum += steps
-        if steps > self._top:
-            self._top = steps
-        if steps < self._bottom:
-            self._bottom = steps
-        self.phase = phase = (self.phase + 1) & 3
-        if not phase:
+            self.level = 0
+            self._dead = min(max(self._dead, 0) + 1, 255)
+        phase = self.phase
+        self.measures[phase] = level
+        self.phase = (phase + 1) & 3
+        if phase == 3:
             self._add_frame()
 
     def finish(self) -> None:
@@ -122,44 +110,24 @@ class Hearing:
 
     def _add_frame(self) -> None:
         self.frame = frame = (self.frame + 1) & 511
-        self.flutter = max(min(self._older_top, self._top) - self._last_bottom, 0)
-        self._older_top, self._last_top = self._last_top, self._top
-        self._last_bottom, self._bottom = self._bottom, 255
-        self.loudness = self._sum >> 2
-        self.history[frame] = 32 + self._reduce_contrast(self.loudness)
-        self._sum = self._top = 0
-
-        ring, count = self._ring, min(self._frames, _FLOOR_FRAMES)
-        lasting = lowest(ring, frame, min(count, _LASTING_FRAMES), 0)
-        room = lowest(ring, frame, count, 0)
-        rise = lasting - lowest(ring, frame, count, _CREEP_STEPS_Q2)
+        measures = self.measures
+        kernels.measure_ticks(measures, _BOUNDS)
+        entry = kernels.reduce_contrast(measures, self._rings, frame)
+        kernels.find_floor(measures, self._rings, frame)
+        lasting, room = measures[kernels.LASTING], measures[kernels.ROOM]
+        rise = lasting - measures[kernels.FLOOR]
         if rise >= _CLEAR_STEPS:
             self._follow_sound(lasting, rise, room)
         elif self._length:
             self._end_sound()
         if self.audible:
-            self.history[frame] |= AUDIBLE
-        elif self._quiet <= _FORGET_FRAMES:
+            entry += AUDIBLE
+        elif self._quiet < _FORGET_FRAMES:
             self._quiet += 1
-        if self._quiet > _FORGET_FRAMES:
+        else:
             self._proof = self.proven = 0
-        self.fault = self._judge(lasting, room)
-        if self.fault:
-            self.history[frame] |= DOUBTFUL
-
-    def _reduce_contrast(self, loudness: int) -> int:
-        """Equation 2 of Fang et al.: what is above the mean is weakened to a quarter."""
-        self._frames = count = min(self._frames + 1, 64)
-        at = self.frame & 63
-        self._loudness_sum += loudness - self._ring[at & 31]
-        self._ring[at & 31] = loudness
-        swing_q2 = loudness - self._loudness_sum // min(count, 32)
-        if swing_q2 < 0:
-            swing_q2 = 4 * max(swing_q2, -_DEEPEST_STEPS)
-        self._size_sum_q2 += abs(swing_q2) - self._sizes_q2[at]
-        self._sizes_q2[at] = abs(swing_q2)
-        size_q2 = self._size_sum_q2 + _LEAST_SIZE_Q2 * count
-        return max(-31, min((20 * swing_q2 * count + size_q2) // (2 * size_q2), 31))
+        self.fault = fault = self._judge(lasting, room)
+        self.history[frame] = entry + DOUBTFUL if fault else entry
 
     def _follow_sound(self, lasting: int, rise: int, room: int) -> None:
         """A sound is audible once it is nearly as loud as usual, or is long, plain and no leak."""
@@ -167,14 +135,17 @@ class Hearing:
             self._peak = self._height = self._flutter_sum = 0
             self._its_room = room
         self._length = length = self._length + 1  # The floor ends it within minutes.
-        self._peak, self._height = max(self._peak, lasting), max(self._height, rise)
-        self._flutter_sum += self.flutter
+        if lasting > self._peak:
+            self._peak = lasting
+        if rise > self._height:
+            self._height = rise
+        self._flutter_sum += self.measures[kernels.FLUTTER]
+        if self.audible:
+            return
         is_plain = length >= _LONG_FRAMES and rise >= _PLAIN_STEPS
-        if not self.audible and self._loud - lasting <= (
-            _LEAK_DROP_STEPS if is_plain else _BRIEF_DROP_STEPS
-        ):
+        if self._loud - lasting <= (_LEAK_DROP_STEPS if is_plain else _BRIEF_DROP_STEPS):
             self.audible = 1
-            for age in range(1, min(length, _LONG_FRAMES) + _LASTING_FRAMES - 1):
+            for age in range(1, min(length, _LONG_FRAMES) + 2):  # Back to its start.
                 self.history[(self.frame - age) & 511] |= AUDIBLE
 
     def _end_sound(self) -> None:
@@ -205,9 +176,9 @@ class Hearing:
 
     def _judge(self, lasting: int, room: int) -> int:
         """The frame's fault. A doubt lasts until a sound is heard again."""
-        if self._missing > _BRIDGED_TICKS:
+        if self._dead < -_BRIDGED_TICKS:
             fault = faults.GAP
-        elif self._zeros >= _FLAT_TICKS:
+        elif self._dead >= _FLAT_TICKS:
             fault = faults.FLAT
         elif lasting < _VERY_QUIET_STEPS and lasting < self._room - _DEAD_DROP_STEPS:
             fault = faults.OFF

@@ -8,7 +8,8 @@ from array import array
 
 from eupnea_shared.compat import const
 from eupnea_shared.hearing import ROUGH_STEPS, Hearing
-from eupnea_shared.kernels.rhythm import correlate, normalize
+from eupnea_shared.kernels.hearing import FLUTTER, LOUDNESS
+from eupnea_shared.kernels.rhythm import calmest, correlate, normalize
 
 LOOK_BACK_SPANS = const(12)
 LONGEST = const(77)
@@ -43,10 +44,9 @@ _UNEVEN_SPANS = const(6)
 _OPEN_SPANS = const(8)
 _PATIENT_SPANS = const(10)
 _PROVING_SPANS = const(5)
-_TALK_RATIO = const(5)
+_TALK_RATIO = const(6)
 _TALK = const(3)
 _MOST_TALK = const(6)
-_NEVER_CALM = const(1024)
 
 
 class Rhythm:
@@ -63,44 +63,42 @@ class Rhythm:
     def __init__(self, hearing: Hearing) -> None:
         self._hearing = hearing
         self._sums = array("i", bytes(4 * _LAGS))
-        self._flutters = array("B", bytes(4))
         self._scratch_r = array("i", bytes(4 * _LAGS))
         self._scratch_peaks = array("i", bytes(4 * _LAGS))  # A lag, then its height.
         self.period = self.settled = self.reach = self.strength = self.plain = self.talk = 0
         self._frames = self._weight_q14 = self._age = self._found = self._ambiguous = (
             self._votes
         ) = 0
-        self.audible_frames = self._flutter_sum = self._recent_flutter = 0  # In this span.
-        self._calm = _NEVER_CALM
+        self.audible_frames = self._flutter_sum = 0  # In this span.
+        self._flutters = array("B", bytes(35))  # Of this span, after three of the one before.
         self._peak = self._last_peak = self._change = self._turns = 0  # Of the sounds.
-        self._since_sound = self._since_pair = self._pair = 0
+        self._last_end = self._older_end = self._pair = 0  # From the start of this span.
 
     def listen(self) -> None:
         """Take the newest frame."""
         hearing = self._hearing
-        correlate(self._sums, hearing.history, hearing.frame)
-        self._frames = min(self._frames + 1, _MOST_FRAMES)
-        self._recent_flutter += hearing.flutter - self._flutters[hearing.frame & 3]
-        self._flutters[hearing.frame & 3] = hearing.flutter
-        self._calm = min(self._calm, self._recent_flutter)
+        frame, flutter = hearing.frame, hearing.measures[FLUTTER]
+        correlate(self._sums, hearing.history, frame)
+        self._flutters[3 + (frame & 31)] = flutter
         if hearing.audible:
             self.audible_frames += 1
-            self._flutter_sum += hearing.flutter
-            self._peak = max(self._peak, hearing.loudness)
+            self._flutter_sum += flutter
+            if hearing.measures[LOUDNESS] > self._peak:
+                self._peak = hearing.measures[LOUDNESS]
         elif self._peak:
-            self._count_turn()
-        if self._since_pair < _MOST_FRAMES:
-            self._since_pair += 1
-            self._since_sound += 1
+            self._count_turn(frame & 31)
 
-    def update(self, is_last: bool) -> None:
-        """At the end of each span, and of the signal."""
+    def update(self, frames: int) -> None:
+        """At the end of each span of 32 frames, and of the signal, with those left over."""
+        self._frames = min(self._frames + frames, _MOST_FRAMES)
+        self._last_end = max(self._last_end - 32, -_MOST_FRAMES)
+        self._older_end = max(self._older_end - 32, -_MOST_FRAMES)
         if self.plain and not self._hearing.proven and not self.audible_frames:
             for lag in range(_LAGS):  # The sleeper has gone.
                 self._sums[lag] = 0
             self._frames = 0
         self.plain = self._hearing.proven
-        self._find_talk()
+        self._find_talk(frames)
         period, spans = self._estimate(), self._frames >> 5
         needed = _KEPT if self._found else _FOUND + _EARLY_PENALTY * max(_PATIENT_SPANS - spans, 0)
         self._found = 1 if self._exceeds(needed) and not self.talk else 0
@@ -112,12 +110,12 @@ class Rhythm:
             period, sure = period * self._found, self._exceeds(_SURE)
         self._age = age = min(self._age + 1, LOOK_BACK_SPANS) if period else 0
         sure = sure and not self._ambiguous and spans >= _FIRST_SPANS
-        waited = age >= _OPEN_SPANS or spans >= _PATIENT_SPANS or is_last
+        waited = age >= _OPEN_SPANS or spans >= _PATIENT_SPANS or frames < 32
         self.settled = 1 if period and (self.settled or sure or waited) else 0
         self.reach = min(age + _PROVING_SPANS, LOOK_BACK_SPANS) if self.plain else LOOK_BACK_SPANS
         self.period = period
 
-    def _count_turn(self) -> None:
+    def _count_turn(self, end: int) -> None:
         """A sound has ended. Count how often loud and soft ones have taken turns."""
         change = self._peak - self._last_peak if self._last_peak else 0
         if change * self._change < 0 and abs(change) > _UNLIKE_STEPS:
@@ -125,18 +123,17 @@ class Rhythm:
         else:
             self._turns = max(self._turns - _TURNS // 2, 0)
         self._last_peak, self._change, self._peak = self._peak, change, 0
-        self._pair, self._since_pair, self._since_sound = self._since_pair, self._since_sound, 0
+        self._pair, self._older_end, self._last_end = end - self._older_end, self._last_end, end
 
-    def _find_talk(self) -> None:
+    def _find_talk(self, frames: int) -> None:
         """Phrases can have a rhythm too. They flutter, and the gaps between them do not."""
-        limit_q2 = max(_TALK_RATIO * self._calm, 4 * ROUGH_STEPS)
+        limit_q2 = max(_TALK_RATIO * calmest(self._flutters, frames), 4 * ROUGH_STEPS)
         if 4 * self._flutter_sum > self.audible_frames * limit_q2:
             self._votes = min(self._votes + 2, _MOST_TALK)
         else:
             self._votes = max(self._votes - 1, 0)
         self.talk = 1 if self._votes >= _TALK else 0
         self.audible_frames = self._flutter_sum = 0
-        self._calm = _NEVER_CALM
 
     def _estimate(self) -> int:
         normalize(self._sums, self._scratch_r, self._frames)

@@ -6,10 +6,8 @@ import numpy as np
 import pytest
 
 from eupnea import formats
-from eupnea.analysis.comparison import compare_as
 from eupnea.errors import InputError, InputWarning
 from eupnea.fixed.engine import run_pipeline
-from eupnea.methods import METHODS
 from eupnea.methods.detection import detect
 from eupnea.reference import cmw
 from eupnea.simulation import simulate
@@ -17,10 +15,12 @@ from eupnea_shared import kinds
 from eupnea_shared.cmw import PARAMETERS
 from eupnea_shared.settings import Settings
 from eupnea_shared.units import MISSING, SOUND
-from tests.sound_levels import breaths, heard, logged, room
+from tests.sound_levels import breaths, burst, heard, logged, room
 from tools.accuracy.burst_sound import Sleeper, burst_sound
 from tools.accuracy.cmw import as_logged, noises, tally
 from tools.harnesses.runtimes import RUNNERS
+
+OBSTRUCTED = ("obstructive_apnea",)
 
 
 @pytest.fixture(params=["reference", "fixed"])
@@ -32,7 +32,8 @@ def find(request):
 def nights():
     options = {"loudness_range_db": 30, "snoring": 0.3, "events_per_hour": 40, "event_s": (10, 40)}
     return [
-        simulate(900, 1, sound_hz=2000, **options),
+        simulate(600, 1, sound_hz=2000, **options),
+        simulate(600, 1, sound_hz=2000, lifelike=True, awake=0, kinds=OBSTRUCTED, **options),
         burst_sound(500, 1, Sleeper(loudness="scatters")),
     ]
 
@@ -51,12 +52,76 @@ def test_simulated_sleep_gives_its_cycles_and_pauses(find, nights):
         assert pauses[0] == pauses[1] == pauses[2] >= 4
 
 
-def test_the_board_agrees_with_the_reference_on_its_levels(nights):
-    for night in map(as_logged, nights):
-        board, reference = (detect("cmw", night, engine=e) for e in ("fixed", "reference"))
-        comparison = compare_as(METHODS["cmw"], board, reference)
-        assert comparison.f1 >= 0.98
-        assert np.median(np.abs(np.subtract(*comparison.measures["rate"]))) < 0.05
+def assert_engines_cut_alike(recording):
+    board, reference = (detect("cmw", recording, engine=e) for e in ("fixed", "reference"))
+    assert board.kind.tolist() == reference.kind.tolist()
+    assert len(board) > 5
+    assert board.onset == pytest.approx(reference.onset)
+    assert board.end == pytest.approx(reference.end)
+    for name, values in reference.measures.items():
+        assert board.measures[name] == pytest.approx(values, abs=0.002, nan_ok=True)
+
+
+def test_the_board_agrees_with_the_reference_event_for_event(nights):
+    for night in nights:
+        assert_engines_cut_alike(as_logged(night))
+
+
+@pytest.mark.parametrize("clip", ["esp32_p00_12bpm", "esp32_p21_10bpm", "thinklabs_p06_20bpm"])
+def test_the_engines_cut_real_clips_at_the_same_phase(data, clip):
+    assert_engines_cut_alike(as_logged(formats.read(data / "rrujo" / f"{clip}.flac")))
+
+
+def test_fifteen_seconds_are_enough(find):
+    found = find(logged(heard(room(1), breaths(4, 3.5))))
+    assert found.onset == pytest.approx([1, 4.5, 8, 11.5], abs=0.3)
+
+
+def test_breaths_need_no_steady_rhythm(find):
+    gaps_s = np.random.default_rng(0).uniform(2.3, 5.3, 25)
+    found = find(logged(heard(room(1), *(np.r_[burst(1.2), room(gap)] for gap in gaps_s))))
+    onsets = 1 + np.r_[0, np.cumsum(gaps_s[:-1] + 1.2)]
+    assert len(found) >= 23
+    assert np.abs(found.onset[:, None] - onsets).min(axis=1).max() < 0.4
+
+
+def pause_after_five_breaths(find, pause):
+    found = find(logged(heard(room(1), breaths(5, size=12_000), pause, breaths(5, size=12_000))))
+    return len(found.of_kind("breath")), found.of_kind("apnea").duration.tolist()
+
+
+def test_a_pause_survives_clicks_and_faint_efforts(find):
+    click, effort = room(0.12, 20_000), burst(0.6, 1000)
+    pause = np.tile(np.r_[room(1.28), click, room(2), effort], 6)
+    assert pause_after_five_breaths(find, np.r_[pause, room(1)]) == (10, [pytest.approx(25, abs=1)])
+
+
+def test_a_pause_survives_the_dip_and_creep_of_gain_control(find):
+    floor_db = np.interp(np.arange(30 * 25) / 25, [0, 1, 12, 20, 30], [-12, -12, 15, 15, 0])
+    pause = room(30) * 10 ** (floor_db / 20)
+    assert pause_after_five_breaths(find, pause) == (10, [pytest.approx(30, abs=1)])
+
+
+def test_quiet_breaths_between_bouts_of_snoring_are_no_pause(find):
+    snores = breaths(10, size=20_000, exhale=0.03)
+    found = find(logged(heard(room(1), snores, breaths(8, size=600), snores)))
+    assert found.kind.tolist() == ["breath"] * 28
+
+
+def test_sounds_that_come_one_at_a_time_are_not_breaths_with_apneas_between(find):
+    with pytest.warns(InputWarning, match="no breaths or apneas"):
+        assert not len(find(logged(heard(*[np.r_[room(25), burst(1.5)]] * 8))))
+
+
+def test_a_noise_gate_and_zeros_at_the_ends_draw_no_complaint(find):
+    gated = np.where(breaths(10) > 300, breaths(10), 0)
+    assert len(find(logged(heard(room(2, 0), gated, room(2, 0))))) == 10  # A warning would fail.
+
+
+def test_zeros_at_the_ends_of_noise_are_not_blamed_on_the_wiring(find):
+    with pytest.warns(InputWarning, match="no breaths") as complaints:
+        find(logged(heard(room(2, 0), room(60, 2000), room(2, 0))))
+    assert not any("wiring" in str(complaint.message) for complaint in complaints)
 
 
 @pytest.mark.parametrize("cycle_s", [1.8, 3.0, 6.0, 10.0])
@@ -136,6 +201,7 @@ def test_breaths_that_fall_to_a_fifth_are_still_counted(find):
         ("rumble", "only noise"),
         ("hum", "hum"),
         ("heartbeat", "no rhythm of breathing"),
+        ("talk", "unlike breaths"),
     ],
 )
 def test_sound_without_breathing_gives_nothing_but_a_warning(find, name, cause):
@@ -174,10 +240,10 @@ def test_a_parameter_out_of_range_is_refused():
         cmw.Params(moment_cycles=3)
 
 
-def test_the_board_reports_a_breath_within_three_more_once_it_knows_the_scale():
+def test_the_board_reports_a_breath_within_three_more_from_the_first_15_s_on():
     events = on_board(heard(breaths(40))).events
     emitted, _, start, length, _ = events[events[:, 1] == kinds.SOUND_BREATH].T
-    assert emitted[0] < 60 * 25
+    assert emitted[0] < 17 * 25
     assert (emitted - start - length)[start + length > emitted[0]].max() < 12 * 25
 
 

@@ -3,7 +3,8 @@ import pytest
 
 from eupnea.reference.hearing import listen, reduce_contrast
 from eupnea_shared import faults
-from eupnea_shared.hearing import Hearing
+from eupnea_shared.hearing import _BOUNDS, Hearing
+from eupnea_shared.kernels import hearing as kernels
 from eupnea_shared.units import MISSING
 from tests.sound_levels import breaths, heard, logged, room
 
@@ -62,3 +63,18 @@ def test_a_gap_between_sounds_counts_for_no_more_in_a_quieter_room():
     loudness = np.full(200, 70.0)
     gaps = [reduce_contrast(np.r_[loudness, 70 - depth_db])[-1] for depth_db in (2, 10, 40)]
     assert gaps[0] > gaps[1] == gaps[2]
+
+
+def test_the_boards_loudness_is_exact_for_every_level():
+    found = []
+    for level in range(32768):
+        measures = [level] * kernels.MEASURES
+        kernels.measure_ticks(measures, _BOUNDS)
+        found.append(measures[kernels.LOUDNESS])
+    assert found == np.floor(16 * np.log2(np.maximum(np.arange(32768), 4))).tolist()
+
+
+def test_both_engines_hear_alike_tick_for_tick():
+    broken = [part for size in (0, 10, 5000, np.nan) for part in (room(15, size), breaths(5))]
+    levels = heard(room(1), breaths(8), room(20), breaths(3, size=600), *broken, room(130))
+    assert np.array_equal(on_the_board(levels), by_reference(levels))

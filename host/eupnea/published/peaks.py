@@ -30,7 +30,7 @@ class Params:
     low_pass_margin_hz: float = within(1.0, 0.1, 4)
     high_pass_percentile: float = within(2.5, 0, 100)
     start_threshold: float = within(0.1, 0, 10)  # In the authors' volts.
-    volt: float = within(0.0, 0, 1e11)  # One of those in the signal's unit; 0 takes its SD.
+    volt: float = within(0.0, 0, 1e12)  # One of those in the signal's unit; 0 takes its SD.
     threshold_share: float = within(0.1, 0, 1)
     history: int = within(100, 1, 10_000)
     mahalanobis_limit: float = within(20.0, 0, 1e6)  # A distance; 4.47 reads 20 as its square.
@@ -85,10 +85,9 @@ def is_true_extreme(size: float, earlier: deque[float], start: float, params: Pa
 
 
 def find_peaks(y: Floats, params: Params = DEFAULT) -> Events:
-    """Step 6, Figure 1: valleys below the baseline BL and peaks above it, in turn.
+    """Step 6, Figure 1: valleys and peaks in turn, each measured from the baseline BL.
 
-    Heights and depths are measured from zero; from BL, the test against BL would be idle. PD is
-    left out, since it is false whenever VD is true.
+    PD is left out, since it is false whenever VD is true.
     """
     start = params.start_threshold * (params.volt or float(y.std()))
     heights: deque[float] = deque(maxlen=params.history)
@@ -97,19 +96,17 @@ def find_peaks(y: Floats, params: Params = DEFAULT) -> Events:
     onsets, found = [], []
     slopes = np.diff(y).tolist()
     for i, value in enumerate(y[1:-1].tolist(), 1):
-        baseline = total / count if count else 0
+        rise = value - (total / count if count else 0)
         if slopes[i - 1] < 0 < slopes[i]:
-            is_due = not valley_detected and value < baseline
-            if is_due and is_true_extreme(-value, depths, start, params):
-                depths.append(-value)
+            if not valley_detected and is_true_extreme(-rise, depths, start, params):
+                depths.append(-rise)
                 valley_detected, total, count = True, 0.0, 0
         elif slopes[i - 1] > 0 > slopes[i]:
-            is_due = valley_detected and value > baseline
-            if is_due and is_true_extreme(value, heights, start, params):
-                heights.append(value)
+            if valley_detected and is_true_extreme(rise, heights, start, params):
+                heights.append(rise)
                 valley_detected = False
                 onsets.append(i / RATE_HZ)
-                found.append(value)
+                found.append(rise)
         else:
             total, count = total + value, count + 1
         if count > params.reset_s * RATE_HZ:
@@ -120,7 +117,7 @@ def find_peaks(y: Floats, params: Params = DEFAULT) -> Events:
 
 
 def detect(recording: Recording, params: Params = DEFAULT) -> Events:
-    """A `peak` row for each breath, with its `height` in the filtered signal."""
+    """A `peak` row for each breath, with its `height` above the baseline after filtering."""
     belt = at_rate(recording.belt, RATE_HZ)
     if len(belt) < WINDOW:
         return Events()

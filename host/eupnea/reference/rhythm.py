@@ -54,7 +54,7 @@ _PATIENT_SPANS = 10
 _PROVING_SPANS = 5  # Plain sounds may begin so long before they are enough.
 
 _CALM_FRAMES = 4
-_TALK_RATIO = 5  # Of the flutter in sounds to that in the calmest moment between them.
+_TALK_RATIO = 6  # Of the flutter in sounds to that in the calmest moment between them.
 _TALK, _MOST_TALK = 3, 6  # A span of talk counts 2 up, and any other 1 down.
 
 

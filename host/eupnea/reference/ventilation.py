@@ -3,14 +3,13 @@
 from collections import deque
 from dataclasses import dataclass
 from functools import reduce
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 from scipy.ndimage import maximum_filter1d, minimum_filter1d
 
-from eupnea.channels import WAVES
 from eupnea.recording import Floats, Recording
 from eupnea.reference.belts import FS, Belts, pair_belts
 from eupnea.reference.quality import Fault, assess
@@ -21,7 +20,6 @@ FRAME = 5  # Samples at FS.
 FRAME_HZ = FS / FRAME
 WINDOW = 25  # Frames over which a swing is measured.
 BLIND = WINDOW + 10  # Frames for which a fault stays in the filter and the window.
-RECENT = 40  # Frames in which the breaths before a fall, and after it, are looked for.
 
 _SETTLING = 70  # Frames at the start, in which a board is still matching its belts.
 _BASELINE_WINDOWS = 24  # Two minutes.
@@ -29,6 +27,7 @@ _UNREST_WINDOWS = 48
 _STALE_WINDOWS = 30
 _SMALL_WINDOWS = 4
 _LARGEST_SHARE = 4.0
+_FULL_BREATH = 0.8
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,62 +37,44 @@ class Ventilation:
     Sizes are shares of the baseline, and NaN where they cannot be measured.
     """
 
-    air: Floats  # The mean of what the airflow and the belts show.
-    least_air: Floats  # What apneas are judged by: the airflow, else the belts.
+    air: Floats
+    least_air: Floats  # The least that the belts allow, since their gains are only roughly known.
     effort: Floats  # NaN too where a lone belt has to stand for the air.
     from_flow: Flags
-    before: Floats  # The most air in the last RECENT frames; a fault counts as the baseline.
+    before: Floats  # The most air in the last two whole windows.
     unrest: Floats  # The median change in air from one window to the next, over four minutes.
     fault: NDArray[np.uint8]  # Of the frame itself; GOOD while any channel is.
-    mismatch: Floats  # The swing of one belt less the other.
-    paired: Flags  # Both belts are good.
-    belt_air: Floats
-    motion: Floats  # The belts' swings, else the airflow's, in the signal's own unit.
-
-
-class _FromBelts(NamedTuple):
-    air: Floats
-    least_air: Floats
-    effort: Floats
-    mismatch: Floats
-    motion: Floats
 
 
 def measure_ventilation(recording: Recording, smoothing_s: float, still: float) -> Ventilation:
-    """Needs a belt or airflow. `still` is an apnea's share of the baseline."""
-    waves = {role: signal for role, signal in recording.signals.items() if role in WAVES}
-    frames = int(max(signal.seconds for signal in waves.values()) * FRAME_HZ)
+    """Airflow measures the air where it is good, else the belts. `still` is an apnea's share."""
+    frames = int(max(signal.seconds for signal in recording.signals.values()) * FRAME_HZ)
     smoothing = np.ones(max(1, round(smoothing_s * FRAME_HZ)))
-    flow = least_flow = motion = np.full(frames, np.nan)
-    seen, paired = _FromBelts(*[flow] * 5), np.zeros(frames, bool)
+    air = least_air = effort = flow = least_flow = np.full(frames, np.nan)
+    paired = np.zeros(frames, bool)
     faults = []
-    if "flow" in waves:
-        signal = resample(waves["flow"], FS)
-        faults.append(worst(in_frames(assess(signal, is_belt=False), frames, Fault.GAP)))
-        motion = _swing(bridge_gaps(signal.values), frames, smoothing)
-        usual, near = _baselines(motion, faults[-1] != Fault.GOOD, still)
-        flow, least_flow = _share(motion, usual), _share(motion, near)
-    if "thorax" in waves or "abdomen" in waves:
+    if "thorax" in recording.signals or "abdomen" in recording.signals:
         belts = pair_belts(recording)
         faults.append(worst(in_frames(belts.fault, frames, Fault.GAP)))
         paired = ~lately(worst(in_frames(~belts.paired, frames, True)), BLIND)
-        seen = _from_belts(belts, faults[-1], paired, smoothing, still)
-        motion = seen.motion
+        air, least_air, effort = _from_belts(belts, faults[-1], paired, smoothing, still)
+    if "flow" in recording.signals:
+        signal = resample(recording.signals["flow"], FS)
+        faults.append(worst(in_frames(assess(signal, is_belt=False), frames, Fault.GAP)))
+        swing = _swing(bridge_gaps(signal.values), frames, smoothing)
+        usual, near = _baselines(swing, swing, faults[-1] != Fault.GOOD, still)
+        flow, least_flow = swing / usual, swing / near
 
-    from_flow = np.isfinite(flow)
-    air = (np.fmin(flow, seen.air) + np.fmax(flow, seen.air)) / 2
+    # Belts that show full breaths mean a displaced cannula or an open mouth.
+    from_flow = np.isfinite(flow) & ~(air >= np.maximum(flow, _FULL_BREATH))
+    air = np.minimum(np.where(from_flow, flow, air), _LARGEST_SHARE)
     return Ventilation(
         air,
-        np.where(from_flow, least_flow, seen.least_air),
-        np.where(from_flow | paired, seen.effort, np.nan),
+        np.where(from_flow, least_flow, least_air),
+        np.where(from_flow | paired, effort, np.nan),
         from_flow,
-        maximum_filter1d(np.nan_to_num(air, nan=1), RECENT, origin=(RECENT - 1) // 2),
-        _unrest(air),
-        np.where(np.min(faults, axis=0) == Fault.GOOD, np.uint8(Fault.GOOD), faults[-1]),
-        seen.mismatch,
-        paired,
-        seen.air,
-        motion,
+        *_history(air),
+        np.where(np.min(faults, axis=0) == Fault.GOOD, np.uint8(Fault.GOOD), faults[0]),
     )
 
 
@@ -122,33 +103,27 @@ def _swing(values: Floats, frames: int, kernel: Floats) -> Floats:
     return np.asarray(highest - minimum_filter1d(smooth, WINDOW, origin=origin))
 
 
-def _share(swing: Floats, baseline: Floats) -> Floats:
-    return np.asarray(np.minimum(swing / baseline, _LARGEST_SHARE))
-
-
 def _from_belts(
     belts: Belts, fault: NDArray[np.uint8], paired: Flags, smoothing: Floats, still: float
-) -> _FromBelts:
-    """From the slopes of the belts, which follow flow, and not drift."""
+) -> tuple[Floats, Floats, Floats]:
+    """Air, least air and effort, from the slopes of the belts: they follow flow, and not drift."""
     slope = np.concatenate([smoothing, -smoothing])
-    total, thorax, abdomen, mismatch = (
-        _swing(belt, len(fault), slope)
-        for belt in (belts.total, belts.thorax, belts.abdomen, belts.thorax - belts.abdomen)
+    total, thorax, abdomen = (
+        _swing(belt, len(fault), slope) for belt in (belts.total, belts.thorax, belts.abdomen)
     )
     effort = np.where(paired, thorax + abdomen, total)
-    # Real belts never cancel, so half as much again as does cancel is taken for their mismatch.
-    air = np.maximum(total - np.maximum(effort - total, 0) / 2, 0)
-    flips = np.diff(in_frames(belts.flipped, len(fault), False)[:, -1], prepend=False)
-    usual, near = _baselines(air, (fault != Fault.GOOD) | flips, still)
+    least = np.maximum(total - (effort - total) / 2, 0)
+    flipped = in_frames(belts.flipped, len(fault), False)[:, -1]
+    flips = np.diff(flipped, prepend=False)
+    usual, near = _baselines(total, least, (fault != Fault.GOOD) | flips, still)
     # A belt that is still while the other breathes on has slipped, and is not yet marked as bad.
     strong = 2 * np.maximum(thorax, abdomen)
     slipped = paired & (16 * np.minimum(thorax, abdomen) < strong) & (strong > 0.75 * usual)
-    air = np.where(slipped, strong, air)
-    shares = (_share(swing, near) for swing in (air, effort, mismatch * paired))
-    return _FromBelts(_share(air, usual), *shares, effort)
+    air = np.where(slipped, strong, total)
+    return air / usual, np.where(2 * air < near, least, air) / near, effort / near
 
 
-def _baselines(swing: Floats, upset: Flags, still: float) -> tuple[Floats, Floats]:
+def _baselines(swing: Floats, least: Floats, upset: Flags, still: float) -> tuple[Floats, Floats]:
     """The usual swing, and the one that apneas are judged by. NaN where a fault blinds them.
 
     The first is the upper quartile of the last two minutes, apneas apart. A fault may hide a change
@@ -162,12 +137,14 @@ def _baselines(swing: Floats, upset: Flags, still: float) -> tuple[Floats, Float
     stale = small = 0
     learnt = [(usual, near)]
     ends = slice(WINDOW - 1, None, WINDOW)
-    for size, is_blind in zip(swing[ends].tolist(), blind[ends].tolist(), strict=True):
+    for size, smallest, is_blind in zip(
+        swing[ends].tolist(), least[ends].tolist(), blind[ends].tolist(), strict=True
+    ):
         stale += 1
         if is_blind:
             history.clear()
             history.append(usual)
-        elif size >= still * near:
+        elif smallest >= still * near:
             history.append(size)
             usual, stale = sorted(history)[3 * len(history) // 4], 0
             small = small + 1 if 3 * size < usual else 0
@@ -184,11 +161,12 @@ def _baselines(swing: Floats, upset: Flags, still: float) -> tuple[Floats, Float
     return held[0], held[1]
 
 
-def _unrest(air: Floats) -> Floats:
-    """From the whole windows that could be measured."""
+def _history(air: Floats) -> tuple[Floats, Floats]:
+    """`before` and `unrest`, from the whole windows that could be measured."""
     sampled = air[WINDOW - 1 :: WINDOW]
     known = np.isfinite(sampled)
-    changes = np.abs(np.diff(sampled[known], prepend=1))
-    changes = np.concatenate([np.zeros(_UNREST_WINDOWS), changes])
+    shares = np.concatenate([[1.0, 1.0], sampled[known]])
+    changes = np.concatenate([np.zeros(_UNREST_WINDOWS - 1), np.abs(np.diff(shares))])
     unrest = np.sort(sliding_window_view(changes, _UNREST_WINDOWS))[:, _UNREST_WINDOWS // 2]
-    return np.asarray(np.repeat(unrest[np.cumsum([0, *known])], WINDOW)[: len(air)])
+    latest = np.repeat(np.concatenate([[0], np.cumsum(known)]), WINDOW)[: len(air)]
+    return np.maximum(shares[1:], shares[:-1])[latest], unrest[latest]

@@ -46,6 +46,22 @@ def band_sum(block: ptr16, start: int, state: ptr32) -> int:
 
 
 @micropython.viper
+def cut_clicks(a: int, b: int, c: int, d: int) -> int:
+    """The sum of a tick's four parts, each cut to one and a half times the least.
+
+    Breath is steady over 40 ms. Heartbeats, rubbing and the pulses of a snore are not.
+    """
+    if b < a:
+        a, b = b, a
+    if c < a:
+        a, c = c, a
+    if d < a:
+        a, d = d, a
+    cut = a * 3 >> 1
+    return a + (b if b < cut else cut) + (c if c < cut else cut) + (d if d < cut else cut)
+
+
+@micropython.viper
 def log2_q8(value: int) -> int:
     """256 times the base-two logarithm of 1 to 2**21, to within 5 (0.1 dB)."""
     result = 0

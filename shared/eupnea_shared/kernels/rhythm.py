@@ -1,4 +1,4 @@
-"""The autocorrelation of the sound's waveform, at 80 lags."""
+"""The autocorrelation of the sound's waveform, at 80 lags; and the calm between phrases."""
 
 from eupnea_shared.compat import micropython, ptr8, ptr32
 
@@ -8,8 +8,7 @@ def correlate(sums: ptr32, history: ptr8, at: int) -> int:
     """Add eight times the newest frame times each earlier one. A sum fades before 2**22."""
     newest = ((history[at] & 63) - 32) * 8
     for lag in range(80):
-        total = ((sums[lag] & 0x3FFFFFFF) ^ 0x20000000) - 0x20000000
-        sums[lag] = total + newest * ((history[(at - lag) & 511] & 63) - 32)
+        sums[lag] += newest * ((history[(at - lag) & 511] & 63) - 32)
     return 0
 
 
@@ -43,3 +42,16 @@ def normalize(sums: ptr32, r_q17: ptr32, frames: int) -> int:
         last = value
     r_q17[0] = 0x20000
     return 0
+
+
+@micropython.viper
+def calmest(flutters: ptr8, count: int) -> int:
+    """The least sum of four in a row among 3 + `count` values. The last three move to the start."""
+    least = 1024
+    for at in range(count):
+        total = flutters[at] + flutters[at + 1] + flutters[at + 2] + flutters[at + 3]
+        if total < least:
+            least = total
+    for at in range(3):
+        flutters[at] = flutters[count + at]
+    return least

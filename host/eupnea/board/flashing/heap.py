@@ -20,13 +20,13 @@ COST_KB = {
     "abdomen": 2,
     "flow": 2,
     "pressure": 2,
-    "sound": 18,
+    "sound": 17,
     # Methods
     "peaks": 10,
     "breathfinder": 12,
     "inflection": 14,
     "ord": 7,
-    "cmw": 6,
+    "cmw": 13,
     "snore": 16,  # With the spectrum.
     "score": 11,
     # Parts, by their keys in `Profile.for_board`
