@@ -1,17 +1,16 @@
 """The belts as a pair: polarity and gains evened out, and their sum."""
 
 from eupnea_shared import faults, kinds
+from eupnea_shared.belt_polarity import Polarity
 from eupnea_shared.channel import Channel
 from eupnea_shared.compat import Emit, const
 
 _BLOCK_TICKS = const(12)  # The belts are compared by their moves from one block to the next.
 _MEMORY = const(8)  # Sums fade over 2**8 blocks: two minutes.
-_USUAL = const(16)  # A belt's usual move.
+_USUAL = const(256)  # A belt's usual move.
 _LARGEST = const(4)  # No move counts for more usual ones than this, so a jolt decides nothing.
-_BOTH_MOVE = const(32)  # The product of two moves, neither of which is mere noise.
-_FIRST_BLOCKS = const(16)  # Polarity is judged on no less breathing than this.
+_BOTH_MOVE = const(8192)  # The product of two moves, neither of which is mere noise.
 _NOTICE_BLOCKS = const(32)
-_TRUSTED_BLOCKS = const(120)
 _LEVEL_LIMIT = const(0x1FFFFF)
 
 
@@ -54,12 +53,12 @@ class Belts:
         self._thorax = thorax
         self._abdomen = abdomen
         self.thorax = self.abdomen = self.total = self.paired = self.fault = 0
-        self.sign = self._told_sign = self._gain = 1
+        self.sign = self._gain = 1
         self._gain_shift = self._told_gains = self._makeup = self._seam = 0
         self._chest = _Moves()
         self._belly = _Moves()
         self._ticks = self._paired_ticks = self._blocks_q8 = 0
-        self._agreement = self._evidence = self._trust = 0
+        self._polarity = Polarity(emit)
 
     def step(self) -> None:
         first, second = self._thorax, self._abdomen
@@ -123,26 +122,15 @@ class Belts:
             self._paired_ticks = _BLOCK_TICKS
             self._blocks_q8 += 256
             blocks = (self._blocks_q8 + 128) >> 8
-        product = self._chest.close(blocks) * self._belly.close(blocks)  # Within 2**12.
-        self._agreement += product - (self._agreement >> _MEMORY)
-        self._evidence += abs(product) - (self._evidence >> _MEMORY)
-        if self._evidence > _FIRST_BLOCKS * _USUAL * _USUAL:
-            self._judge_polarity()
-        if product * self.sign >= _BOTH_MOVE or (blocks and not self._trust):
-            self._match_gains(blocks)
-
-    def _judge_polarity(self) -> None:
-        """The longer the belts have moved together, the purer a paradox must be to flip one."""
-        percent = self.sign * self._agreement * 100 // self._evidence
-        if percent < -30 - self._trust // 2:
-            self.sign = -self.sign
-            self._gain = -self._gain
-            self._trust = 0
-        elif percent >= 80 and self._trust < _TRUSTED_BLOCKS:
-            self._trust += 1
-            if self._trust == _NOTICE_BLOCKS and self.sign != self._told_sign:
-                self._told_sign = self.sign
-                self._emit(kinds.BELT_REVERSED, self._trust * _BLOCK_TICKS, 0, (1 - self.sign) >> 1)
+        chest, belly = self._chest.close(blocks), self._belly.close(blocks)
+        if blocks:
+            polarity = self._polarity
+            polarity.step(chest, belly)
+            if polarity.sign != self.sign:
+                self.sign = polarity.sign
+                self._gain = -self._gain
+            if chest * belly * self.sign >= _BOTH_MOVE or not polarity.trust:
+                self._match_gains(blocks)
 
     def _match_gains(self, blocks: int) -> None:
         """Give each belt half of an open airway's breath. The gain is 8 bits and a shift."""

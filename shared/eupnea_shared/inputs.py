@@ -2,7 +2,7 @@
 
 from eupnea_shared.belts import Belts
 from eupnea_shared.channel import Channel
-from eupnea_shared.channels import BELT, LEVEL, SAMPLED, new_row, row_width, wired
+from eupnea_shared.channels import BELT, LEVEL, SAMPLED, SPO2, new_row, row_width, wired
 from eupnea_shared.compat import Emit
 from eupnea_shared.kernels.memory import hash_samples
 from eupnea_shared.settings import Settings
@@ -43,6 +43,7 @@ class Inputs:
         self.pressure = waves.get("pressure")
         self._fourth = self.flow or self.pressure
         self.held = new_row()
+        self.has_oximeter = bool(settings.channels & SPO2)
         self.width = row_width(settings.channels)
         # A running hash of the conditioned values, which locates a difference between two runs
         # even when it moves no event.

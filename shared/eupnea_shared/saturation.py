@@ -4,7 +4,7 @@ from array import array
 
 from eupnea_shared.channels import SPO2_COLUMN
 from eupnea_shared.compat import const
-from eupnea_shared.kernels.saturation import push
+from eupnea_shared.kernels.saturation import largest_drop, push
 
 _LOWEST = const(300)  # Anything lower, like anything over 100%, is an oximeter's "no finger".
 _HIGHEST = const(1000)
@@ -24,3 +24,7 @@ class Saturation:
             value = 0
         push(self.readings, len(self.readings), value)
         return value
+
+    def drop(self, oldest: int, newest: int) -> int:
+        """The largest fall between these ages; -1 if a quarter of the readings are missing."""
+        return largest_drop(self.readings, min(oldest, len(self.readings) - 1), newest)

@@ -1,12 +1,20 @@
-"""Apneas, hypopnea candidates and bad signal. docs/methods/score.md explains the rules.
+"""Apneas, hypopneas and bad signal. docs/methods/score.md explains the rules.
 
-Times are in frames of five ticks, and sizes in 1/256 of the baseline.
+A fall in air passes three stages, and there can be one in each: `Finder` follows it, it recovers
+and is judged, and it waits for the oximeter. Times are in frames of five ticks from the start,
+which stay within 2**30 for six years.
 """
 
 from eupnea_shared import faults, kinds
 from eupnea_shared.compat import Emit, Parameters, const
+from eupnea_shared.falls import BREATHES, DEAF, SILENT, Fall, Finder
 from eupnea_shared.inputs import Inputs
-from eupnea_shared.ventilation import UNKNOWN, Ventilation
+from eupnea_shared.ventilation import WHOLE, WINDOW, Ventilation
+from eupnea_shared.verdict import LONGEST_APNEA_FRAMES, Judge
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from eupnea_shared.saturation import Saturation
 
 PARAMETERS = {
     "apnea_fall": (850, 600, 950),
@@ -16,98 +24,21 @@ PARAMETERS = {
     "standout_s": (100_000, 0, 400_000),
     "smoothing_s": (1000, 200, 1000),
     "skip_after_sigh": (1000, 0, 1000),
+    "desaturation_percent": (3000, 2000, 10_000),
 }
 
 _FRAME_TICKS = const(5)
-_WHOLE = const(256)
-_QUARTILE_EXCESS = const(13)  # The baseline is this much above an average breath.
-_EFFORT = const(39)  # Heartbeat ripple stays below this.
-_SIGH = const(448)
-_SILENT_AIR = const(77)  # With this little air, silence makes an apnea.
-_FULL_RECOVERY = const(307)
-_STEADY = const(15)  # The unrest of quiet sleep, which does not count,
-_RESTLESS = const(51)  # and of waking, beyond which it is mostly the events themselves.
-_WINDOW = const(25)
-_EFFORT_FRAMES = const(15)
-_PAUSE_FRAMES = const(3)
-_COUNTED_FRAMES = const(100)
-_TRAIN_FRAMES = const(300)
-_SIGH_PAUSE_FRAMES = const(100)
+_SECOND = const(5)  # Frames.
 _PIECE_FRAMES = const(300)  # A long fault is reported a minute at a time.
-_LONG_FRAMES = const(4000)  # No count passes this, so sums of sizes are within 2**22.
-_LONG_AGO = const(1 << 20)
-
-# What the microphone says of a window, as bits.
-_DEAF = const(1)
-_SILENT = const(2)
-_BREATHES = const(4)  # A sound began in it.
+_LATEST_FAULT = const(4000)
+_SOONEST_S = const(5)  # Blood is slow, so SpO2 is followed from this long after a fall's onset
+_LATEST_S = const(35)  # to this long after its end.
 
 
-class _Fall:
-    """A run of low windows, joined across a single breath but not across a fault.
+def _saturation(inputs: Inputs) -> "Saturation":
+    from eupnea_shared.saturation import Saturation  # Its code takes heap only if it is needed.
 
-    It is over after `rest` windows that are not low. The event began `lead` frames before the
-    first window ended, and is `extra` frames longer than the run.
-    """
-
-    def __init__(self, rest: int, lead: int, extra: int) -> None:
-        self._rest = rest
-        self._lead = lead
-        self._extra = extra
-        self.before = self.unrest = self.from_flow = self.was_blind = self.goes_on = 0
-        self.clear()
-
-    def clear(self) -> None:
-        self.frames = self.span = self.lows = self.sum = self._run = self._longest = 0
-        self._unknown = self._efforts = self._paused = 0
-        self.silent = self.breathes = self.sounds = self.sounds_after = 0
-        self.recovery = UNKNOWN
-
-    def step(self, low: bool, size: int, air: Ventilation, sound: int) -> bool:
-        """Take a window, and say whether the fall is over."""
-        self.frames += 1
-        self.sounds |= sound
-        if low:
-            self.span = self.frames
-            self.lows += 1
-            self.sum += size
-            self._run += 1
-            self._longest = max(self._longest, self._run)
-            self.recovery = UNKNOWN
-            self.sounds_after = 0
-            self.silent += sound >> 1 & 1
-            self.breathes += sound >> 2
-            if air.effort == UNKNOWN:
-                self._unknown += 1
-            elif air.effort >= _EFFORT:
-                self._efforts += 1
-            elif self._efforts < _EFFORT_FRAMES:
-                self._paused += 1
-        else:
-            self._run = 0
-            self.recovery = max(self.recovery, air.air)
-            self.sounds_after |= sound
-        if air.fault:  # An arousal may hide the recovery; any other fault voids it.
-            aroused = air.fault == faults.MOVEMENT or air.fault == faults.CLIPPED
-            self.recovery = 4 * _WHOLE if aroused else UNKNOWN
-        resting = self.frames - self.span
-        return size == UNKNOWN or resting >= self._rest or self.frames >= _LONG_FRAMES
-
-    def age(self) -> int:
-        return self.frames + self._lead
-
-    def length(self) -> int:
-        return self.span + self._extra
-
-    def unbroken(self) -> int:
-        return self._longest + self._extra
-
-    def kind(self) -> int:
-        if 2 * self._unknown > self.lows:
-            return kinds.APNEA
-        if self._efforts < _EFFORT_FRAMES and 2 * self._efforts < self.lows:
-            return kinds.CENTRAL_APNEA
-        return kinds.MIXED_APNEA if self._paused >= _PAUSE_FRAMES else kinds.OBSTRUCTIVE_APNEA
+    return Saturation(inputs.held, LONGEST_APNEA_FRAMES // _SECOND + _LATEST_S)
 
 
 class Score:
@@ -116,23 +47,20 @@ class Score:
         self._belts = inputs.belts
         self._flow = inputs.flow
         self._hearing = inputs.hearing
+        self._spo2 = _saturation(inputs) if inputs.has_oximeter else None
         self._channels = tuple(c for c in (inputs.thorax, inputs.abdomen, inputs.flow) if c)
-        self._still_below = ((1000 - parameters["apnea_fall"]) * _WHOLE + 500) // 1000
-        self._unreduced = ((1000 - parameters["hypopnea_fall"]) * _WHOLE + 500) // 1000
-        self._shortest = (parameters["shortest_s"] + 199) // 200
-        self._longest = parameters["longest_s"] // 200
-        self._standout = parameters["standout_s"] // 200
-        self._skips = parameters["skip_after_sigh"]
-        taps = (parameters["smoothing_s"] + 100) // 200
-        self._air = Ventilation(inputs.belts, inputs.flow, taps, self._still_below)
-        self._still = _Fall(25, 29, 26)
-        self._reduced = _Fall(40, 21, 15)
+        still, taps = WHOLE - parameters["apnea_fall"], (parameters["smoothing_s"] + 100) // 200
+        self._air = Ventilation(inputs.belts, inputs.flow, taps, still)
+        self._judge = Judge(parameters)
+        reduced = WHOLE - (2 * parameters["hypopnea_fall"] + 1) // 3
+        self._finder = Finder(reduced, still, self._judge.shortest)
+        self._fall = Fall()
         self._ticks = self._thorax_sum = self._abdomen_sum = self._total_sum = self._flow_sum = 0
-        self._fault = 0
-        # Times, on a clock that is set back before it grows large.
-        self._now = self._reported = self._blind_at = self._normal_at = 0
-        self._apnea_at = self._event_end = self._candidate_end = -_LONG_FRAMES
-        self._quiet = self._since_sound = _WINDOW
+        self._now = -1  # The last whole frame.
+        self._kind = self._onset = self._end = self._depth = self._is_still = 0  # What waits.
+        self._reported = 0  # The end of the last fall that was emitted.
+        self._fault = self._fault_from = 0
+        self._quiet = self._since_sound = WINDOW
 
     def step(self) -> None:
         belts = self._belts
@@ -147,134 +75,108 @@ class Score:
             self._air.step(self._thorax_sum, self._abdomen_sum, self._total_sum, self._flow_sum)
             self._ticks = self._thorax_sum = self._abdomen_sum = self._total_sum = 0
             self._flow_sum = 0
-            self._step_frame(self._air)
+            self._step_frame(self._air, self._fall)
+        elif ticks == 1 and self._spo2 and (self._now + 1) % _SECOND == 0:
+            self._spo2.read()
 
     def finish(self) -> None:
-        self._close(self._still)
-        self._close(self._reduced)
+        if self._fall.awaited:
+            self._decide(self._fall)
+        if self._finder.end():
+            self._finder.hand_over(self._fall)
+            self._decide(self._fall)
+        self._settle()
         if self._fault:
-            self._report(kinds.BAD_SIGNAL, self._reported, self._now, self._fault)
+            self._report_fault(self._now + 1)
 
-    def _step_frame(self, air: Ventilation) -> None:
-        self._now += 1
-        if self._now == 2 * _LONG_AGO:
-            self._set_clock_back()
+    def _step_frame(self, air: Ventilation, fall: Fall) -> None:
+        self._now = now = self._now + 1
         sound = self._listen()
-        still = 0 <= air.least_air < self._still_below
-        if still or self._still.frames:
-            self._follow(self._still, still, air.least_air, sound)
-        reduced = 0 <= air.air < self._unreduced - _QUARTILE_EXCESS
-        if reduced or self._reduced.frames:
-            self._follow(self._reduced, reduced, air.air, sound)
-        if not reduced:
-            self._normal_at = self._now
-            if air.air == UNKNOWN:
-                self._blind_at = self._now
+        ended = self._finder.step(now, air, sound)
+        if fall.awaited and (fall.follow(air, sound) or ended):
+            self._decide(fall)
+        if ended:
+            self._finder.hand_over(fall)
+            if fall.follow(air, sound):
+                self._decide(fall)
+        if self._kind and now // _SECOND >= self._end // _SECOND + _LATEST_S:
+            self._settle()
         if air.fault or self._fault:
             self._follow_fault(air.fault)
-
-    def _set_clock_back(self) -> None:
-        self._now -= _LONG_AGO
-        self._reported = max(self._reported - _LONG_AGO, 0)
-        self._blind_at = max(self._blind_at - _LONG_AGO, 0)
-        self._normal_at = max(self._normal_at - _LONG_AGO, 0)
-        self._apnea_at = max(self._apnea_at - _LONG_AGO, 0)
-        self._event_end = max(self._event_end - _LONG_AGO, 0)
-        self._candidate_end = max(self._candidate_end - _LONG_AGO, 0)
 
     def _listen(self) -> int:
         hearing = self._hearing
         if hearing is None:
-            return _DEAF
-        if self._since_sound < _WINDOW:
+            return DEAF
+        if self._since_sound < WINDOW:
             self._since_sound += 1
         if hearing.audible:
             if self._quiet:
                 self._since_sound = 0
             self._quiet = 0
-        elif self._quiet < _WINDOW:
+        elif self._quiet < WINDOW:
             self._quiet += 1
-        sound = _DEAF if hearing.fault else 0
-        if self._since_sound < _WINDOW:
-            return sound | _BREATHES
-        return sound | _SILENT if self._quiet == _WINDOW else sound
+        sound = DEAF if hearing.fault else 0
+        if self._since_sound < WINDOW:
+            return sound | BREATHES
+        return sound | SILENT if self._quiet == WINDOW else sound
+
+    def _decide(self, fall: Fall) -> None:
+        self._settle()
+        fall.close(self._air)
+        kind = self._judge.verdict(fall, self._now)
+        if kind and not self._fault:
+            self._fault_from = max(self._fault_from, fall.end)
+        if kind == kinds.BAD_SIGNAL:
+            self._report(kind, max(fall.onset, self._reported), fall.end, faults.OFF)
+            self._reported = fall.end
+        elif kind:
+            self._kind, self._onset, self._end = kind, fall.onset, fall.end
+            self._depth, self._is_still = WHOLE - fall.level, fall.is_still
+            if not self._spo2:
+                self._settle()
+
+    def _settle(self) -> None:
+        """Emit or drop the fall that waits, by what the oximeter has shown so far."""
+        kind, onset, end = self._kind, max(self._onset, self._reported), self._end
+        self._kind = 0
+        if not kind or (end - onset < self._judge.shortest and not self._is_still):
+            return
+        drop = self._desaturation()
+        if self._judge.by_breathing if drop < 0 else drop >= self._judge.needs:
+            self._reported = end
+            self._report(kind, onset, end, self._depth)
+            self._report(kinds.EVENT_SURE, onset, end, int(kind != kinds.HYPOPNEA or drop >= 0))
+            if drop >= 0:
+                self._report(kinds.EVENT_DESATURATION, onset, end, drop)
+
+    def _desaturation(self) -> int:
+        """The largest drop in SpO2 that the waiting fall can have caused; -1 without readings."""
+        if not self._spo2:
+            return -1
+        now = self._now // _SECOND
+        # At `finish`, a reading may have been taken for a frame that is not whole.
+        newest = int(self._ticks > 0 and (self._now + 1) % _SECOND == 0)
+        oldest = newest + now - self._onset // _SECOND - _SOONEST_S
+        return self._spo2.drop(oldest, newest)
 
     def _follow_fault(self, fault: int) -> None:
         now = self._now
-        if self._fault and (fault != self._fault or now - self._reported > _PIECE_FRAMES):
-            self._report(kinds.BAD_SIGNAL, self._reported, now - 1, self._fault)
         if not self._fault:  # It is found late, and began when the last channel failed.
-            late = _LONG_FRAMES
+            late = _LATEST_FAULT
             for channel in self._channels:
                 late = min(late, channel.fault_ticks // _FRAME_TICKS)
-            self._reported = max(self._reported, now - 1 - late)
+            recovering = self._fall.end if self._fall.awaited else 0
+            self._fault_from = max(self._fault_from, now - late, recovering)
+        elif fault != self._fault or now - self._fault_from >= _PIECE_FRAMES:
+            self._report_fault(now)
         self._fault = fault
 
-    def _follow(self, fall: _Fall, low: bool, size: int, sound: int) -> None:
-        air = self._air
-        if not fall.frames:
-            fall.before = air.before
-            fall.unrest = air.unrest
-            fall.from_flow = air.from_flow
-            fall.was_blind = int(self._now - self._blind_at <= _WINDOW)
-            fall.goes_on = int(self._normal_at < self._apnea_at)
-        if fall.step(low, size, air, sound):
-            self._close(fall)
-
-    def _close(self, fall: _Fall) -> None:
-        if fall.frames and fall.unbroken() >= self._shortest:
-            level = fall.sum // fall.lows
-            if fall is self._still:
-                self._judge_apnea(fall, level)
-            elif self._apnea_at <= self._now - fall.frames and fall.length() <= self._longest:
-                self._judge_hypopnea(fall, level)
-        fall.clear()
-
-    def _judge_apnea(self, fall: _Fall, level: int) -> None:
-        kind = fall.kind()
-        onset = self._now - fall.age()
-        # Sensors that go quiet for too long, or straight after a tug, have come off.
-        tugged = fall.was_blind and onset - self._candidate_end >= _TRAIN_FRAMES
-        longest = _SIGH_PAUSE_FRAMES if tugged else self._longest
-        if fall.length() > longest and (kind == kinds.APNEA or kind == kinds.CENTRAL_APNEA):
-            if not self._air.fault or tugged:
-                self._report(kinds.BAD_SIGNAL, onset, onset + fall.length(), faults.OFF)
-            return
-        heard = not fall.sounds & _DEAF and 4 * fall.breathes > 3 * fall.lows
-        if fall.recovery >= 2 * level and not fall.goes_on and not heard:
-            self._apnea_at = self._now - fall.frames + fall.span
-            self._score(fall, kind, level)
-
-    def _judge_hypopnea(self, fall: _Fall, level: int) -> None:
-        if 2 * min(fall.before, fall.recovery) < 3 * level:
-            return
-        silent = not fall.sounds & _DEAF and 2 * fall.silent > fall.lows
-        if level < _SILENT_AIR and silent and fall.sounds_after & _BREATHES:
-            self._score(fall, fall.kind(), level)
-            return
-        lost = self._unreduced * min(fall.recovery, _FULL_RECOVERY) // _WHOLE - level
-        lost *= min(fall.lows, _COUNTED_FRAMES)
-        if self._now - fall.age() - self._event_end < _TRAIN_FRAMES:
-            lost *= 2
-        unrest = min(fall.unrest, _RESTLESS) - _STEADY
-        if lost >= max(self._standout * unrest, 5 * _WHOLE):  # At least a second of air.
-            self._score(fall, kinds.HYPOPNEA, level)
-
-    def _score(self, fall: _Fall, kind: int, level: int) -> None:
-        onset = self._now - fall.age()
-        alone = onset - self._candidate_end >= _TRAIN_FRAMES
-        self._candidate_end = onset + fall.length()
-        if alone and self._skips and (fall.was_blind or fall.before >= _SIGH):
-            effortless = kind == kinds.CENTRAL_APNEA or (kind == kinds.APNEA and not fall.from_flow)
-            if kind == kinds.HYPOPNEA or (effortless and fall.length() < _SIGH_PAUSE_FRAMES):
-                return
-        self._event_end = self._candidate_end
-        self._report(kind, onset, self._event_end, (_WHOLE - level) * 1000 // _WHOLE)
+    def _report_fault(self, end: int) -> None:
+        self._report(kinds.BAD_SIGNAL, self._fault_from, end, self._fault)
+        self._fault_from = end
 
     def _report(self, kind: int, onset: int, end: int, value: int) -> None:
-        """Emit the part that overlaps nothing emitted before."""
-        onset = max(onset, self._reported)
         if end > onset:
-            self._reported = end
-            age = (self._now - onset) * _FRAME_TICKS + self._ticks - 1
+            age = (self._now + 1 - onset) * _FRAME_TICKS + self._ticks - 1
             self._emit(kind, age, (end - onset) * _FRAME_TICKS, value)

@@ -7,7 +7,7 @@ from eupnea.fixed import adc
 from eupnea.fixed.engine import run_pipeline
 from eupnea.simulation import simulate
 from eupnea_shared import kinds, score
-from eupnea_shared.pipeline import Pipeline
+from eupnea_shared.channels import SPO2
 from eupnea_shared.settings import Settings
 from eupnea_shared.units import ABDOMEN, FLOW, MISSING, SOUND, THORAX, TICK_HZ
 from tests.torso import Torso
@@ -20,7 +20,7 @@ def test_every_event_comes_out_within_15_s_of_its_end():
     night = simulate(3600, events_per_hour=50, movements_per_hour=10)
     events = run_pipeline(adc.digitize(night, night.roles).samples, BELTS).events
     emitted, kind, start, length, _ = events.T
-    assert len(set(kind)) == 5
+    assert len(set(kind) - {kinds.EVENT_SURE}) == 5
     assert (emitted - start - length).max() <= 15 * TICK_HZ
 
 
@@ -31,21 +31,6 @@ def test_a_long_fault_comes_out_in_pieces_that_touch():
     assert (start[1:] == (start + length)[:-1]).all()
 
 
-def test_setting_the_clock_back_moves_no_event():
-    samples = Torso(200).pause(60, 80).scale(110, 134, 0.4).samples().tolist()
-
-    def events(clock):
-        rows = []
-        pipeline = Pipeline(lambda *row: rows.append(row), BELTS)
-        pipeline.methods["score"]._now = clock
-        for sample in samples:
-            pipeline.step(*sample)
-        return rows
-
-    assert events(2 * score._LONG_AGO - 350) == events(0)
-    assert len(events(0)) == 2
-
-
 @pytest.mark.parametrize("column", [1, 2], ids=["lowest", "highest"])
 def test_hostile_input_allocates_nothing_and_all_runtimes_agree(column):
     torso = Torso(240).pause(60, 80).obstruct(110, 130).scale(160, 240, 1, 0.001)
@@ -54,8 +39,10 @@ def test_hostile_input_allocates_nothing_and_all_runtimes_agree(column):
     rails = np.random.default_rng(0).choice([-32767, 32767, 0, MISSING], (100, 4))
     samples = np.concatenate([loud, rails.repeat(25, axis=0), rails, loud[:1500]]).astype(np.int16)
     samples[:, 2] = np.abs(samples[:, 0])
+    spo2 = np.random.default_rng(1).choice([MISSING, 0, 300, 1000, 1000, 32767], len(samples))
+    samples = np.column_stack([samples, spo2]).astype(np.int16)
     values = {name: row[column] for name, row in score.PARAMETERS.items()}
-    settings = Settings(THORAX | ABDOMEN | SOUND | FLOW, ["score"], {"score": values})
+    settings = Settings(THORAX | ABDOMEN | SOUND | FLOW | SPO2, ["score"], {"score": values})
     first, *others = (run_pipeline(samples, settings, runner=run) for run in RUNNERS.values())
     assert len(first.events)
     for other in others:

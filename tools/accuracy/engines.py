@@ -128,7 +128,7 @@ def cmw_by_pace(results: Sequence[Result]) -> Figures:
         pace = int(path.stem.rpartition("_")[2].removesuffix("bpm"))
         cycles = found.of_kind("breath").duration
         counts.append((len(cycles), round(pace * recording.seconds / 60) - 1))
-        near.append(len(cycles) > 2 and abs(60 / np.median(cycles) - pace) <= 1)
+        near.append(len(cycles) > 2 and abs(60 / float(np.median(cycles)) - pace) <= 1)
     return {**_success(counts), "clips within 1 a minute": f"{np.mean(near):.3f}"}
 
 

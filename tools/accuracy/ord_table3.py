@@ -8,7 +8,7 @@ printed twice: with the paper's scaling, and with our defaults.
 
 import argparse
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -64,7 +64,7 @@ ENGINES = {
 }
 
 
-def _spread(values: Sequence[float]) -> str:
+def _spread(values: Iterable[float]) -> str:
     """The mean and standard deviation over the subjects who have a value."""
     known = [value for value in values if np.isfinite(value)]
     if len(known) < 2:

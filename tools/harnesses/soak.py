@@ -1,9 +1,9 @@
 """A simulated night through the real firmware and recorder, with many faults.
 
-    python -m tools.harnesses.soak [--hours 12] [--faults 100] [--seed 0]
+    python -m tools.harnesses.soak [--hours 12] [--faults 100] [--seed 0] [--card]
 
 Exits with 1 if a wrong sample was accepted, a second is unaccounted for, or memory grew.
-It needs Linux.
+With a card on the board, only a reboot may cost samples. It needs Linux.
 """
 
 import argparse
@@ -13,6 +13,7 @@ import sys
 import time
 import warnings
 from collections import Counter
+from contextlib import ExitStack
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -23,6 +24,7 @@ from eupnea.formats.log import read_log
 from eupnea.simulation import simulate
 from eupnea.verification import verify
 from eupnea_shared.units import TICK_HZ
+from tools.harnesses.cards import Image
 from tools.harnesses.faulty_link import (
     BoardClock,
     Fault,
@@ -48,7 +50,7 @@ def resident_mb(pid: int) -> float:
 class Night:
     """Starts the recorder again whenever it has been killed, as its owner would."""
 
-    def __init__(self, seconds: float, count: int, seed: int) -> None:
+    def __init__(self, seconds: float, count: int, seed: int, has_card: bool = False) -> None:
         self.seconds = seconds
         self.growth_mb = 0.0
         self.kinds: Counter[str] = Counter()
@@ -62,7 +64,7 @@ class Night:
             make = {"stall": stall, "reboot": reboot, "kill": self._kill}.get(kind, pull_cable)
             self.faults[at] = make(length)
             self.kinds[kind] += 1
-            if kind in ("long outage", "reboot"):
+            if kind == "reboot" or (kind == "long outage" and not has_card):
                 self.losing.append((at, at + length))
 
     def _kill(self, seconds: float) -> Fault:
@@ -95,11 +97,15 @@ def main() -> int:
     parser.add_argument("--hours", type=float, default=12)
     parser.add_argument("--faults", type=int, default=100)
     parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--card", action="store_true")
     arguments = parser.parse_args()
     sleeper = simulate(3600, arguments.seed, sound_hz=2000)
     rows = digitize(sleeper, sleeper.roles).samples
-    night = Night(3600 * arguments.hours, arguments.faults, arguments.seed)
-    with TemporaryDirectory() as folder, VirtualBoard(reply_bytes=256) as board:
+    night = Night(3600 * arguments.hours, arguments.faults, arguments.seed, arguments.card)
+    with ExitStack() as stack:
+        folder = stack.enter_context(TemporaryDirectory())
+        card = arguments.card and str(Image.make(Path(folder, "card.img"), 4000, "-s64").path)
+        board = stack.enter_context(VirtualBoard(reply_bytes=256, card=card))
         path = Path(folder, "night.eup")
         with FaultyLink(
             board, rows, seed=arguments.seed, damage=0.01, faults=night.faults, step_ticks=50
@@ -123,7 +129,7 @@ def main() -> int:
         "frames harmed": link.harm.total(),
         "seconds recorded": result.seconds,
         f"seconds in {len(log.gaps)} gaps": result.lost_seconds,
-        "gaps without a reboot or a long outage": len(unexplained),
+        "gaps that no fault explains": len(unexplained),
         "wrong samples": wrong,
         "furthest from its true time, s": furthest_s,
         "exact": result.exact,

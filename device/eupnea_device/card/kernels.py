@@ -23,7 +23,7 @@ def differs(one: ptr8, at: int, other: ptr8, start: int, count: int) -> int:
 @micropython.viper
 def number(data: ptr8, at: int) -> int:
     """The low 30 bits of a little-endian u32."""
-    return data[at] | data[at + 1] << 8 | data[at + 2] << 16 | (data[at + 3] & 63) << 24
+    return int(data[at] | data[at + 1] << 8 | data[at + 2] << 16 | (data[at + 3] & 63) << 24)
 
 
 @micropython.viper

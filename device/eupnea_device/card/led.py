@@ -2,6 +2,7 @@
 
 from eupnea_shared import faults
 from eupnea_shared.card_wire import READY, RECORDING
+from eupnea_shared.channel import Channel
 from eupnea_shared.channels import SPO2, SPO2_COLUMN
 from eupnea_shared.compat import const
 from eupnea_shared.units import MISSING
@@ -59,7 +60,7 @@ def _pattern(card: int, inputs: "Inputs", channels: int) -> int:
     for judge in inputs.judges:
         if judge is None:
             continue
-        if judge is inputs.hearing:  # A quiet sleeper is no fault of the microphone's.
+        if not isinstance(judge, Channel):  # A quiet sleeper is no fault of the microphone's.
             if judge.fault == faults.GAP or judge.fault == faults.FLAT:
                 return _BAD_SIGNAL
         elif judge.fault != faults.GOOD and judge.fault != faults.MOVEMENT:

@@ -32,7 +32,7 @@ def summarize(events: Events, seconds: float) -> NightSummary:
     valid_seconds = max(seconds - _covered_seconds(events.of_kind("bad_signal"), seconds), 0.0)
     counts = {kind: int(np.count_nonzero(events.kind == kind)) for kind in RESPIRATORY_EVENTS}
     scored = events.of_kind(*RESPIRATORY_EVENTS)
-    totals = len(scored), len(events.of_kind(*APNEAS)), np.count_nonzero(is_sure(scored))
+    totals = len(scored), len(events.of_kind(*APNEAS)), int(is_sure(scored).sum())
     return NightSummary(
         seconds, valid_seconds, counts, *(per_hour(n, valid_seconds) for n in totals)
     )

@@ -39,7 +39,7 @@ def summarize_oxygen(events: Events, spo2: Signal, fall_percent: float = 3) -> O
     depth = falls.measures.get("depth", np.empty(0))
 
     def odi(least: float) -> float | None:
-        count = np.count_nonzero(depth > least - HALF_STEP)
+        count = int(np.count_nonzero(depth > least - HALF_STEP))
         return per_hour(count, len(known)) if least >= fall_percent else None
 
     return OxygenSummary(

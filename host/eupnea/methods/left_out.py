@@ -83,7 +83,7 @@ def _by_cause(seconds: Sequence[float]) -> Counter[str]:
 
 
 def _as_surveyed(surveys: Sequence[Survey], seconds: float, breaths: Events | None) -> Counter[str]:
-    middles = np.arange(int(seconds)) + 0.5
+    middles = np.arange(0.5, int(seconds), dtype=float)
     faults = np.array([each.barring_fault(middles) for each in surveys])
     fault = np.where(faults.all(axis=0), faults.max(axis=0), Fault.GOOD)
     lost = _by_cause(np.bincount(fault, minlength=len(Fault)).tolist())

@@ -85,26 +85,31 @@ def pearson(window: Floats, sine: Floats) -> Floats:
     return np.asarray(covariance / np.where(sigmas > 0, sigmas, np.inf))
 
 
-def breaths_in(window: Floats, at: int, params: Params = DEFAULT) -> list[Breath]:
-    """Step 7: every peak of rho that passes, for the first length that has one."""
+def breath_in(window: Floats, at: int, params: Params = DEFAULT) -> Breath | None:
+    """Step 7: the first peak of rho that passes, for the first length that has one."""
     for length in length_candidates(window, params):
         rho = pearson(window, template(length))
-        onsets = find_peaks(rho, height=params.correlation)[0].tolist()
-        if onsets:
-            return [Breath(at + n, at + n + length, rho[n]) for n in onsets]
-    return []
+        if onsets := find_peaks(rho, height=params.correlation)[0].tolist():
+            return Breath(at + onsets[0], at + onsets[0] + length, rho[onsets[0]])
+    return None
 
 
 def search(belt: Floats, params: Params = DEFAULT) -> list[Breath]:
-    """Step 8: windows that overlap by 55%, and one that ends with the signal.
+    """Step 8: the next window overlaps 55% of the breath found, or else 55% of the window.
 
-    The text also moves the window to the end of each breath found. That would leave none of the
-    double detections that step 9 merges, and the authors' package does not behave so.
+    The text says both that windows overlap and that they move to the end of a breath. Starting
+    exactly there would put the next onset on the window's edge, where rho can have no peak.
     """
     size = round(params.window_s * RATE_HZ)
-    last = max(0, len(belt) - size)
-    starts = [*range(0, last, round(size * (1 - params.overlap))), last]
-    return [b for at in starts for b in breaths_in(remove_skew(belt[at : at + size]), at, params)]
+    found, at = [], 0
+    while True:
+        if breath := breath_in(remove_skew(belt[at : at + size]), at, params):
+            found.append(breath)
+            at = breath.end - round(params.overlap * (breath.end - breath.start))
+        elif at + size < len(belt):
+            at += round((1 - params.overlap) * size)
+        else:
+            return found
 
 
 def weighted_overlap(a: Breath, b: Breath) -> float:

@@ -59,7 +59,7 @@ def cut(h: Floats, av: float) -> Floats:
 
 def limit(h_cut: Floats) -> Floats:
     """Equation 3: y_enhance."""
-    return h_cut * (1 - LIMITING_L) + LIMITING_L * np.abs(h_cut) ** POWER_N  # N is even.
+    return np.asarray(h_cut * (1 - LIMITING_L) + LIMITING_L * (h_cut**2) ** (POWER_N // 2))
 
 
 def enhanced(sound: Sound) -> Iterator[Floats]:
@@ -121,7 +121,7 @@ def local_maximum_points(points: NDArray[np.intp], cmw: Floats, params: Params) 
     heights = np.zeros(len(cmw))
     heights[points] = cmw[points]
     highest = maximum_filter1d(heights, len(_offsets(max(params.l_s, params.delta_s))))
-    return points[cmw[points] == highest[points]]
+    return np.compress(cmw[points] == highest[points], points)
 
 
 def minimum_points(tcw: Floats) -> NDArray[np.intp]:

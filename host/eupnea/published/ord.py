@@ -29,7 +29,7 @@ _LEAST_POWER = 1e-12  # F and G are limits at P = 0.
 
 @dataclass(frozen=True)
 class Params:
-    full_scale: float = within(0.0, 0, 1e12)  # y_max; 0 takes half of each belt's span.
+    full_scale: float = within(0.0, 0, 1e11)  # y_max; 0 takes half of each belt's span.
     threshold_percent: float = within(-40.75, -100, 0)  # T_ORD.
     baseline_s: float = within(120.0, 1, 3600)
     top_percent: float = within(20.0, 1, 100)  # Pc.
@@ -53,7 +53,7 @@ class Effort(NamedTuple):
 
 def linearize(y: Floats, y_max: float) -> Floats:
     """Equation 1."""
-    return 4 * y / y_max
+    return np.asarray(4 * y / y_max)
 
 
 def band_pass(y: Floats) -> Floats:

@@ -30,7 +30,7 @@ class Params:
     low_pass_margin_hz: float = within(1.0, 0.1, 4)
     high_pass_percentile: float = within(2.5, 0, 100)
     start_threshold: float = within(0.1, 0, 10)  # In the authors' volts.
-    volt: float = within(0.0, 0, 1e12)  # One of those in the signal's unit; 0 takes its SD.
+    volt: float = within(0.0, 0, 1e11)  # One of those in the signal's unit; 0 takes its SD.
     threshold_share: float = within(0.1, 0, 1)
     history: int = within(100, 1, 10_000)
     mahalanobis_limit: float = within(20.0, 0, 1e6)  # A distance; 4.47 reads 20 as its square.
@@ -85,9 +85,10 @@ def is_true_extreme(size: float, earlier: deque[float], start: float, params: Pa
 
 
 def find_peaks(y: Floats, params: Params = DEFAULT) -> Events:
-    """Step 6, Figure 1: valleys and peaks in turn, each measured from the baseline BL.
+    """Step 6, Figure 1: valleys below the baseline BL and peaks above it, in turn.
 
-    PD is left out, since it is false whenever VD is true.
+    Heights and depths are measured from zero; from BL, the test against BL would be idle. PD is
+    left out, since it is false whenever VD is true.
     """
     start = params.start_threshold * (params.volt or float(y.std()))
     heights: deque[float] = deque(maxlen=params.history)
@@ -96,17 +97,19 @@ def find_peaks(y: Floats, params: Params = DEFAULT) -> Events:
     onsets, found = [], []
     slopes = np.diff(y).tolist()
     for i, value in enumerate(y[1:-1].tolist(), 1):
-        rise = value - (total / count if count else 0)
+        baseline = total / count if count else 0
         if slopes[i - 1] < 0 < slopes[i]:
-            if not valley_detected and is_true_extreme(-rise, depths, start, params):
-                depths.append(-rise)
+            is_due = not valley_detected and value < baseline
+            if is_due and is_true_extreme(-value, depths, start, params):
+                depths.append(-value)
                 valley_detected, total, count = True, 0.0, 0
         elif slopes[i - 1] > 0 > slopes[i]:
-            if valley_detected and is_true_extreme(rise, heights, start, params):
-                heights.append(rise)
+            is_due = valley_detected and value > baseline
+            if is_due and is_true_extreme(value, heights, start, params):
+                heights.append(value)
                 valley_detected = False
                 onsets.append(i / RATE_HZ)
-                found.append(rise)
+                found.append(value)
         else:
             total, count = total + value, count + 1
         if count > params.reset_s * RATE_HZ:
@@ -117,7 +120,7 @@ def find_peaks(y: Floats, params: Params = DEFAULT) -> Events:
 
 
 def detect(recording: Recording, params: Params = DEFAULT) -> Events:
-    """A `peak` row for each breath, with its `height` above the baseline after filtering."""
+    """A `peak` row for each breath, with its `height` in the filtered signal."""
     belt = at_rate(recording.belt, RATE_HZ)
     if len(belt) < WINDOW:
         return Events()

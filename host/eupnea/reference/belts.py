@@ -8,6 +8,7 @@ from scipy.signal import lfilter
 
 from eupnea.errors import warn
 from eupnea.recording import TICK_HZ, Floats, Recording
+from eupnea.reference.belt_polarity import FIRST_BLOCKS, abdomen_signs, fading_sum
 from eupnea.reference.quality import Fault, Survey, survey
 from eupnea.reference.texture import block_means, steps
 from eupnea.resampling import bridge_gaps, resample
@@ -18,9 +19,7 @@ _BLOCK = 12  # The belts are compared by their moves from one block of samples t
 _MEMORY_BLOCKS = 256
 _LARGEST_MOVE = 4  # No move counts for more usual ones than this, so a jolt decides nothing.
 _BOTH_MOVE = 1 / 8  # The product of two moves, neither of which is mere noise.
-_FIRST_BLOCKS = 16  # Polarity is judged on no less breathing than this.
 _NOTICE_BLOCKS = 32
-_TRUSTED_BLOCKS = 120
 _UNEQUAL = 5
 _BASELINE_SAMPLES = 256
 _SEAM_S = 1.3
@@ -76,10 +75,6 @@ def pair_belts(recording: Recording) -> Belts:
     return Belts(thorax, abdomen, _without_seams(total, makeup), paired, fault, gain < 0, surveys)
 
 
-def _fading_sum(values: Floats, memory: float) -> Floats:
-    return np.asarray(lfilter([1.0], [1.0, 1 / memory - 1], values))
-
-
 def _level(values: Floats, readable: NDArray[np.bool_]) -> Floats:
     """The belt through a first-order high-pass, less whatever it moved while it was bad."""
     moves = steps(bridge_gaps(values))
@@ -96,48 +91,27 @@ def _abdomen_gain(levels: Floats, paired: NDArray[np.bool_]) -> Floats:
     if not counts.any():
         return np.ones(len(paired))
     moves = np.diff(block_means(levels, _BLOCK)) * counts
-    weight = _fading_sum(counts.astype(float), _MEMORY_BLOCKS)
-    usual = _fading_sum(np.abs(moves), _MEMORY_BLOCKS) / np.maximum(weight, 1)
+    weight = fading_sum(counts.astype(float), _MEMORY_BLOCKS)
+    usual = fading_sum(np.abs(moves), _MEMORY_BLOCKS) / np.maximum(weight, 1)
     moves = np.clip(moves, -_LARGEST_MOVE * usual, _LARGEST_MOVE * usual)
-    product = np.divide(moves, usual, out=np.zeros_like(moves), where=usual > 0).prod(axis=0)
+    shares = np.divide(moves, usual, out=np.zeros_like(moves), where=usual > 0)
 
-    sign, trusted = _polarity(product)
-    in_phase = (product * sign >= _BOTH_MOVE) | (counts & ~trusted)
+    signs, borne_out, flipped = abdomen_signs(shares[:, counts])
+    if flipped:
+        warn("one belt is wired backwards; the abdomen belt was flipped to match the thorax")
+    latest = np.maximum(np.cumsum(counts) - 1, 0)
+    sign = signs[latest]
+    in_phase = (shares.prod(axis=0) * sign >= _BOTH_MOVE) | (counts & ~borne_out[latest])
     gain = sign * _gain_ratio(np.abs(moves), in_phase, weight)
     # The first seconds, in which nothing is known yet, get what was learnt from them.
-    settled = min(int(np.searchsorted(np.cumsum(counts), 2 * _FIRST_BLOCKS)), len(gain) - 1)
+    settled = min(int(np.searchsorted(np.cumsum(counts), 2 * FIRST_BLOCKS)), len(gain) - 1)
     gain[:settled] = gain[settled]
     return np.repeat(np.concatenate([gain[:1], gain[:1], gain]), _BLOCK)[: len(paired)]
 
 
-def _polarity(product: Floats) -> tuple[Floats, NDArray[np.bool_]]:
-    """The abdomen belt's sign in each block, and whether the belts have yet borne it out.
-
-    Large breaths, which pass an open airway, count most. The longer the belts have moved
-    together, the purer a paradox must be to flip one.
-    """
-    evidence = _fading_sum(np.abs(product), _MEMORY_BLOCKS)
-    agreement = _fading_sum(product, _MEMORY_BLOCKS) / np.maximum(evidence, _FIRST_BLOCKS)
-    agreement[evidence <= _FIRST_BLOCKS] = 0
-    signs, trusted = np.ones(len(agreement)), np.zeros(len(agreement), bool)
-    sign, at, flipped = 1, 0, False
-    while at < len(agreement):  # From one flip to the next.
-        ahead = sign * agreement[at:]
-        trust = np.minimum(np.cumsum(ahead >= 0.8), _TRUSTED_BLOCKS)
-        flips = ahead < -0.3 - 0.6 * trust / _TRUSTED_BLOCKS
-        count = int(flips.argmax()) if flips.any() else len(ahead)
-        signs[at : at + count], trusted[at : at + count] = sign, trust[:count] > 0
-        flipped |= sign < 0 and trust[:count].max(initial=0) >= _NOTICE_BLOCKS
-        sign, at = -sign, at + count + 1
-        signs[at - 1 : at] = sign
-    if flipped:
-        warn("one belt is wired backwards; the abdomen belt was flipped to match the thorax")
-    return signs, trusted
-
-
 def _gain_ratio(sizes: Floats, in_phase: NDArray[np.bool_], weight: Floats) -> Floats:
     """Thorax over abdomen, so that each belt carries half of an open airway's breath."""
-    thorax, abdomen = _fading_sum(sizes * in_phase, _MEMORY_BLOCKS)
+    thorax, abdomen = fading_sum(sizes * in_phase, _MEMORY_BLOCKS)
     known = in_phase & (thorax > 0) & (abdomen > 0)
     ratio = np.divide(thorax, abdomen, out=np.ones(len(known)), where=known)
     unequal = ratio[(np.maximum(ratio, 1 / ratio) > _UNEQUAL) & (weight > _NOTICE_BLOCKS)]

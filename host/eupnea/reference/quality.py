@@ -180,7 +180,7 @@ def _clipped(values: Floats, size: Floats) -> Flags:
 
 def _view(values: NDArray[Any]) -> Sequence[Any]:
     """Gives plain Python numbers, which are far faster one at a time, and copies nothing."""
-    return memoryview(np.ascontiguousarray(values))
+    return np.ascontiguousarray(values).data
 
 
 class _Judge:

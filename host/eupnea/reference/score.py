@@ -1,4 +1,4 @@
-"""Apneas, hypopnea candidates and bad signal. docs/methods/score.md explains the rules."""
+"""Apneas, hypopneas and bad signal. docs/methods/score.md explains the rules."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -10,18 +10,11 @@ import numpy as np
 from eupnea.errors import InputError
 from eupnea.events import Events
 from eupnea.ranges import check_ranges, within
-from eupnea.recording import Recording, Sound
-from eupnea.reference.hearing import listen
+from eupnea.recording import Floats, Recording
+from eupnea.reference import oximetry
+from eupnea.reference.falls import Fall, Limits, find_falls
 from eupnea.reference.quality import Fault
-from eupnea.reference.texture import Flags
-from eupnea.reference.ventilation import (
-    FRAME_HZ,
-    WINDOW,
-    Ventilation,
-    in_frames,
-    lately,
-    measure_ventilation,
-)
+from eupnea.reference.ventilation import FRAME_HZ, WINDOW, Ventilation, measure_ventilation
 
 
 @dataclass(frozen=True)
@@ -32,9 +25,10 @@ class Params:
     hypopnea_fall: float = 0.3
     shortest_s: float = 10.0
     longest_s: float = 90.0  # Without effort, a longer fall is put down to the sensors.
-    standout_s: float = 100.0  # The air that a hypopnea must lose, in seconds of the unrest.
+    standout_s: float = 100.0  # The air that a lone hypopnea must lose, in seconds of the unrest.
     smoothing_s: float = within(1.0, 0.2, 1)
     skip_after_sigh: bool = True
+    desaturation_percent: float = within(3.0, 2, 10)  # The AASM has 3, and 4 as an alternative.
 
     def __post_init__(self) -> None:
         if not 0 < self.hypopnea_fall <= self.apnea_fall < 1:
@@ -47,213 +41,219 @@ class Params:
                 f"score needs 6 <= shortest_s < longest_s, "
                 f"not {self.shortest_s:g} and {self.longest_s:g}"
             )
+        if self.standout_s < 0:
+            raise InputError(f"score.standout_s is {self.standout_s:g}; it must be 0 or more")
         check_ranges("score", self)
 
 
 DEFAULT = Params()
 PRESETS = {"infant": Params(smoothing_s=0.4)}  # Breaths as fast as an adult's heart.
 
-_QUARTILE_EXCESS = 0.05  # The baseline is this much above an average breath.
-_FULL_RECOVERY = 1.2
-_COUNTED_S = 20
-_STEADY = 0.06  # The unrest of quiet sleep, which does not count,
-_RESTLESS = 0.2  # and of waking, beyond which it is mostly the events themselves.
-_EFFORT = 0.15  # Of the baseline; heartbeat ripple stays below it.
+
+class Fitted(NamedTuple):
+    """The constants that `tools.accuracy.fit_score` chooses on real nights."""
+
+    hunger_weight: float = 0.5
+    length_weight: float = 0.01  # For each second.
+    lone_belt_evidence: float = 1.1
+    evidence: float = 1.6  # With two belts or airflow, in which a true fall shows more deeply.
+    confirmed_evidence: float = 0.8  # With a desaturation.
+    restless: float = 0.25
+
+
+FITTED = Fitted()
+
+_REDUCED = 2 / 3  # A fall is followed from this part of `hypopnea_fall`.
+_LARGEST_OVERSHOOT = 0.3
+_LARGEST_HUNGER = 1.5
+_HUNGER_WINDOWS = 64  # Hunger fades over five minutes,
+_RESTLESS_FALLS = 16  # and restlessness over this many falls.
+_EVEN_PERIOD = 0.8  # The shorter of two periods that keep time, against the longer.
+_LONGEST_PERIOD_S = 100
+_PERIODIC_BEATS = 3  # With two, the healthy sleepers of Apnea-ECG gain events.
+_COUNTED_S = 20  # A fall counts for no more than this length.
+_DOUBT_S = 2  # A fall with sharp edges can measure this much too long.
 _SIGH = 1.75
 _SILENT_AIR = 0.3  # With this little air, silence makes an apnea.
-_EFFORT_FRAMES = 15
-_PAUSE_FRAMES = 3
+_LONGEST_APNEA_S = 125  # A sensor that is still for 130 s is off, by `quality`.
 _TRAIN_S = 60
 _SIGH_PAUSE_S = 20
+# Blood takes time to reach the finger, so SpO2 is followed from this long after a fall's onset to
+# this long after its end. In the IIT nights it is lowest 15 s after the end; in 95%, within 32 s.
+_SOONEST_S, _LATEST_S = 5, 35
 
 
-class _Shape(NamedTuple):
-    """In frames: how a run of low windows becomes an event."""
+class Evidence(NamedTuple):
+    """All that the decisions need, none of which depends on `Fitted`."""
 
-    rest: int  # It is over after this many windows that are not low.
-    lead: int  # It began this long before its first window ended,
-    extra: int  # and it is this much longer than its run.
-
-
-_APNEA = _Shape(rest=25, lead=29, extra=26)
-_HYPOPNEA = _Shape(rest=40, lead=21, extra=15)
+    falls: list[Fall]
+    desaturations: list[float]  # For each fall, in percent; NaN without an oximeter's readings.
+    faults: Events
 
 
-class _Fall(NamedTuple):
-    frames: slice  # From its first low window to its last.
-    low: Flags  # Within `frames`.
-    rest: slice  # The windows after it, up to the decision.
-    onset_s: float
-    length_s: float
-    unbroken_s: float
-
-
-class _Scored(NamedTuple):
-    onset_s: float
-    length_s: float
+class _Verdict(NamedTuple):
     kind: str
-    measure: float
-
-
-@dataclass(frozen=True, eq=False)
-class _Ears:
-    """For the window that ends at each frame."""
-
-    good: Flags
-    silent: Flags
-    breathes: Flags  # A sound began in it.
+    by_breathing: bool  # It is an event if no oximeter has a say.
+    needs: float  # Else, if it has this desaturation.
 
 
 def detect(recording: Recording, params: Params = DEFAULT) -> Events:
-    air = measure_ventilation(recording, params.smoothing_s, 1 - params.apnea_fall)
-    scorer = _Scorer(air, _ears(recording.sound, len(air.air)), params)
-    still = _falls(air.least_air < 1 - params.apnea_fall, air, _APNEA)
-    reduced = _falls(scorer.reduced, air, _HYPOPNEA)
-    decisions = [(fall, scorer.judge_apnea) for fall in still]
-    decisions += [(fall, scorer.judge_hypopnea) for fall in reduced]
-    for fall, judge in sorted(decisions, key=lambda decision: decision[0].rest.stop):
-        if fall.unbroken_s >= params.shortest_s:
-            judge(fall)
-    parts = []
-    for rows, column in ((scorer.events, "depth"), ([*scorer.bad, *_faults(air)], "fault")):
-        if rows:
-            onset, length, kind, measure = zip(*rows, strict=True)
-            parts.append(Events(onset, length, kind, **{column: measure}))
-    return Events.join(parts)
+    return decide(gather(recording, params), params)
 
 
-def _ears(sound: Sound | None, frames: int) -> _Ears:
-    if sound is None:
-        return _Ears(*np.zeros((3, frames), bool))
-    hearing = listen(sound)
-    audible = in_frames(hearing.audible, frames, False)[:, -1]
-    return _Ears(
-        in_frames(hearing.fault, frames, Fault.GAP)[:, -1] == Fault.GOOD,
-        ~lately(audible, WINDOW),
-        lately(audible & ~np.roll(audible, 1), WINDOW),
-    )
+def gather(recording: Recording, params: Params = DEFAULT) -> Evidence:
+    still, reduced = 1 - params.apnea_fall, 1 - _REDUCED * params.hypopnea_fall
+    air = measure_ventilation(recording, params.smoothing_s, still)
+    falls = find_falls(air, recording.sound, Limits(reduced, still, params.shortest_s * FRAME_HZ))
+    desaturations = [np.nan] * len(falls)
+    if "spo2" in recording.signals:
+        spo2 = oximetry.readings(recording.signals["spo2"])
+        spo2 = np.append(spo2, np.full(len(air.air) // round(FRAME_HZ) + 1, np.nan))
+        deadlines = [fall.known for fall in falls[1:]] + [len(air.air) - 1]
+        desaturations = [_desaturation(spo2, *each) for each in zip(falls, deadlines, strict=False)]
+    return Evidence(falls, desaturations, _faults(air))
 
 
-def _faults(air: Ventilation) -> Iterator[_Scored]:
-    edges = np.flatnonzero(np.diff(air.fault, prepend=0, append=0)).tolist()
-    for start, stop in pairwise(edges):
-        if fault := int(air.fault[start]):
-            yield _Scored(start / FRAME_HZ, (stop - start) / FRAME_HZ, "bad_signal", fault)
+def decide(evidence: Evidence, params: Params = DEFAULT, fitted: Fitted = FITTED) -> Events:
+    rows = list(_events(evidence, params, fitted))
+    if not rows:
+        return evidence.faults
+    onset, end, kind, *measures = zip(*rows, strict=True)
+    columns = dict(zip(("depth", "desaturation", "sure", "fault"), measures, strict=True))
+    found = Events(np.divide(onset, FRAME_HZ), np.subtract(end, onset) / FRAME_HZ, kind, **columns)
+    return Events.join([found, evidence.faults])
 
 
-def _falls(low: Flags, air: Ventilation, shape: _Shape) -> Iterator[_Fall]:
-    """Runs of low windows, joined across a single breath but not across a fault."""
-    runs = np.flatnonzero(np.diff(low, prepend=False, append=False)).reshape(-1, 2)
-    blind = np.append(np.flatnonzero(np.isnan(air.air)), len(low))
-    decided = np.minimum(runs[:, 1] + shape.rest, blind[np.searchsorted(blind, runs[:, 1])] + 1)
-    ends = np.flatnonzero(decided <= np.append(runs[1:, 0], np.inf)) + 1
-    for first, last in zip(np.append(0, ends), ends, strict=False):
-        start, stop = int(runs[first, 0]), int(runs[last - 1, 1])
-        yield _Fall(
-            slice(start, stop),
-            low[start:stop],
-            slice(stop, int(decided[last - 1])),
-            (start - shape.lead) / FRAME_HZ,
-            (stop - start + shape.extra) / FRAME_HZ,
-            (int(np.diff(runs[first:last]).max()) + shape.extra) / FRAME_HZ,
-        )
+def _events(
+    evidence: Evidence, params: Params, fitted: Fitted
+) -> Iterator[tuple[int, int, str, float, float, float, float]]:
+    judge, reported = _Judge(params, fitted), 0
+    for fall, desaturation in zip(evidence.falls, evidence.desaturations, strict=True):
+        kind, by_breathing, needs = judge.verdict(fall)
+        onset = max(fall.onset, reported)
+        if kind == "bad_signal":
+            measures = np.nan, np.nan, np.nan, float(Fault.OFF)
+        elif fall.end - onset < params.shortest_s * FRAME_HZ and not fall.is_still:
+            continue
+        elif by_breathing if np.isnan(desaturation) else desaturation > needs - oximetry.HALF_STEP:
+            sure = kind != "hypopnea" or not np.isnan(desaturation)
+            measures = 1 - fall.level, desaturation, float(sure), np.nan
+        else:
+            continue
+        reported = fall.end
+        yield onset, fall.end, kind, *measures
 
 
-class _Scorer:
-    """Decides on each fall in turn, since an event is judged in the light of the one before."""
+def _desaturation(spo2: Floats, fall: Fall, deadline: int) -> float:
+    """The largest drop in SpO2 that the fall can have caused, as far as is seen by `deadline`."""
+    first, end = int(fall.onset / FRAME_HZ) + _SOONEST_S, int(fall.end / FRAME_HZ)
+    seen = spo2[first : min(end + _LATEST_S, int(deadline / FRAME_HZ)) + 1]
+    if 4 * np.isfinite(seen).sum() <= 3 * len(seen):
+        return np.nan
+    return round(float(np.fmax.reduce(np.fmax.accumulate(seen) - seen, initial=0)), 1)
 
-    def __init__(self, air: Ventilation, ears: _Ears, params: Params) -> None:
-        self._air, self._ears, self._params = air, ears, params
-        self._apnea_frame = -1  # The last window of the last apnea.
-        self._event_end_s = self._candidate_end_s = -np.inf
-        self.reduced = air.air < 1 - params.hypopnea_fall - _QUARTILE_EXCESS
-        self.events: list[_Scored] = []
-        self.bad: list[_Scored] = []
 
-    def judge_apnea(self, fall: _Fall) -> None:
-        air, ears, params = self._air, self._ears, self._params
-        kind = self._kind(fall)
-        # Sensors that go quiet for too long, or straight after a tug, have come off.
-        tugged = self._follows_fault(fall) and self._is_alone(fall)
-        longest_s = _SIGH_PAUSE_S if tugged else params.longest_s
-        if fall.length_s > longest_s and kind in ("apnea", "central_apnea"):
-            if tugged or not air.fault[fall.rest].any():
-                self.bad.append(_Scored(fall.onset_s, fall.length_s, "bad_signal", Fault.OFF))
-            return
-        level = float(air.least_air[fall.frames][fall.low].mean())
-        goes_on = (
-            self._apnea_frame >= 0 and self.reduced[self._apnea_frame : fall.frames.start].all()
-        )
-        heard = self._can_hear(fall) and ears.breathes[fall.frames][fall.low].mean() > 0.75
-        if self._recovery(fall) >= 2 * level and not goes_on and not heard:
-            self._apnea_frame = fall.frames.stop - 1
-            self._score(fall, kind, level)
+def _faults(air: Ventilation) -> Events:
+    edges = np.flatnonzero(np.diff(air.fault, prepend=0, append=0))
+    start, stop = np.reshape([each for each in pairwise(edges) if air.fault[each[0]]], (-1, 2)).T
+    fault = air.fault[start.astype(int)]
+    return Events(start / FRAME_HZ, (stop - start) / FRAME_HZ, "bad_signal", fault=fault)
 
-    def judge_hypopnea(self, fall: _Fall) -> None:
-        air, ears, params = self._air, self._ears, self._params
-        start = fall.frames.start
-        if self._apnea_frame >= start or fall.length_s > params.longest_s:
-            return
-        level = float(air.air[fall.frames][fall.low].mean())
-        recovery = self._recovery(fall)
-        if min(air.before[start], recovery) < 1.5 * level:
-            return
-        if (
-            level < _SILENT_AIR
-            and self._can_hear(fall)
-            and ears.silent[fall.frames][fall.low].mean() > 0.5
-            and ears.breathes[fall.rest].any()
-        ):
-            self._score(fall, self._kind(fall), level)
-            return
-        shortfall = (1 - params.hypopnea_fall) * min(recovery, _FULL_RECOVERY) - level
-        lost_s = shortfall * min(fall.low.sum() / FRAME_HZ, _COUNTED_S)
-        if fall.onset_s - self._event_end_s < _TRAIN_S:
-            lost_s *= 2
-        unrest = min(air.unrest[start], _RESTLESS) - _STEADY
-        if lost_s >= max(params.standout_s * unrest, 1):
-            self._score(fall, "hypopnea", level)
 
-    def _recovery(self, fall: _Fall) -> float:
-        """The most air just after the fall. An arousal may hide it; any other fault voids it."""
-        faults = self._air.fault[fall.rest]
-        if faults.any():
-            return np.inf if faults.max() in (Fault.MOVEMENT, Fault.CLIPPED) else -1
-        return float(np.fmax.reduce(self._air.air[fall.rest], initial=-1))
+def _drop(larger: float, smaller: float) -> float:
+    """How far one size is below another, from 0 to 1."""
+    return 1 - smaller / larger if larger > smaller else 0.0
 
-    def _can_hear(self, fall: _Fall) -> bool:
-        return bool(self._ears.good[fall.frames.start : fall.rest.stop].all())
 
-    def _kind(self, fall: _Fall) -> str:
-        effort = self._air.effort[fall.frames][fall.low]
-        if 2 * np.isnan(effort).sum() > len(effort):
-            return "apnea"
-        efforts = np.cumsum(effort >= _EFFORT)
-        if efforts[-1] < min(_EFFORT_FRAMES, len(effort) / 2):
-            return "central_apnea"
-        paused = np.count_nonzero((effort < _EFFORT) & (efforts < _EFFORT_FRAMES))
-        return "mixed_apnea" if paused >= _PAUSE_FRAMES else "obstructive_apnea"
+def _contrast(fall: Fall) -> float:
+    return _drop(min(fall.before, fall.recovery), fall.level)
 
-    def _score(self, fall: _Fall, kind: str, level: float) -> None:
-        alone = self._is_alone(fall)
-        self._candidate_end_s = fall.onset_s + fall.length_s
-        if alone and self._params.skip_after_sigh and self._follows_sigh(fall, kind):
-            return
-        onset_s = max(fall.onset_s, self._event_end_s)
-        self._event_end_s = self._candidate_end_s
-        self.events.append(_Scored(onset_s, self._event_end_s - onset_s, kind, 1 - level))
 
-    def _follows_sigh(self, fall: _Fall, kind: str) -> bool:
-        """Shallow breaths, or a short pause without effort, just after a sigh or a movement."""
-        air, start = self._air, fall.frames.start
-        effortless = kind == "central_apnea" or (kind == "apnea" and not air.from_flow[start])
-        if kind != "hypopnea" and not (effortless and fall.length_s < _SIGH_PAUSE_S):
+class _Judge:
+    """Takes the falls in turn, since each is judged in the light of those before.
+
+    `hunger` adds up how far recent recoveries overshot the baseline: a sleeper who lacked air makes
+    up for it. `restlessness` is how unlike each other they were: a sleeper's are much of a size,
+    and the movements of waking are not.
+    """
+
+    def __init__(self, params: Params, fitted: Fitted) -> None:
+        self._params, self._fitted = params, fitted
+        self._hunger = self._restlessness = 0.0
+        self._peaks: list[float] = []
+        self._window = self._fall_end = self._period = self._beats = 0
+        self._event_end = -np.inf
+
+    def verdict(self, fall: Fall) -> _Verdict:
+        length_s = (fall.end - fall.onset) / FRAME_HZ
+        alone = fall.onset - self._event_end >= _TRAIN_S * FRAME_HZ
+        if self._came_off(fall, length_s, alone):
+            return _Verdict("bad_signal", True, 0)
+        longest_s = _LONGEST_APNEA_S if fall.is_still else self._params.longest_s
+        if fall.into_fault or length_s > longest_s:
+            return _Verdict("", False, np.inf)
+        self._hunger *= (1 - 1 / _HUNGER_WINDOWS) ** (fall.known // WINDOW - self._window)
+        self._window = fall.known // WINDOW
+        self._compare_peaks(fall.peak)
+        self._count_beats(fall)
+        verdict = self._judge(fall, length_s, alone)
+        if _drop(fall.recovery, fall.level) >= self._params.hypopnea_fall:
+            self._hunger += min(max(fall.recovery - 1, 0), _LARGEST_OVERSHOOT)
+        return verdict
+
+    def _came_off(self, fall: Fall, length_s: float, alone: bool) -> bool:
+        """Sensors that go quiet for too long, or straight after a tug, have come off."""
+        if not fall.is_still or fall.kind not in ("apnea", "central_apnea"):
             return False
-        return bool(self._follows_fault(fall) or air.before[start] >= _SIGH)
+        if fall.after_fault and alone:
+            return length_s > _SIGH_PAUSE_S
+        return length_s > self._params.longest_s and not fall.into_fault
 
-    def _follows_fault(self, fall: _Fall) -> bool:
-        start = fall.frames.start
-        return bool(np.isnan(self._air.air[max(start - WINDOW, 0) : start]).any())
+    def _compare_peaks(self, peak: float) -> None:
+        changes = [_drop(max(peak, other), min(peak, other)) for other in self._peaks]
+        self._restlessness += (min(changes, default=0) - self._restlessness) / _RESTLESS_FALLS
+        self._peaks = [peak, *self._peaks[:1]]
 
-    def _is_alone(self, fall: _Fall) -> bool:
-        return fall.onset_s - self._candidate_end_s >= _TRAIN_S
+    def _count_beats(self, fall: Fall) -> None:
+        """Count the clear falls in a row that keep time, as in Cheyne-Stokes breathing."""
+        period = fall.end - self._fall_end
+        keeps_time = min(period, self._period) > _EVEN_PERIOD * max(period, self._period)
+        is_clear = _contrast(fall) >= self._params.hypopnea_fall
+        goes_on = is_clear and keeps_time and period < _LONGEST_PERIOD_S * FRAME_HZ
+        self._beats = self._beats + 1 if goes_on else 0
+        self._fall_end, self._period = fall.end, period
+
+    def _judge(self, fall: Fall, length_s: float, alone: bool) -> _Verdict:
+        params, fitted = self._params, self._fitted
+        counted_s = min(length_s, _COUNTED_S)
+        rebound, contrast = _drop(fall.recovery, fall.level), _contrast(fall)
+        hunger = fitted.hunger_weight * min(self._hunger, _LARGEST_HUNGER)
+        evidence = rebound + hunger + fitted.length_weight * counted_s
+        if rebound < params.hypopnea_fall:
+            evidence = 0
+        is_clear = contrast >= params.hypopnea_fall
+        no_air = not fall.heard if fall.is_still else fall.silent and fall.level < _SILENT_AIR
+        is_apnea = no_air and rebound >= 0.5
+        if not (is_apnea or is_clear or evidence >= fitted.confirmed_evidence):
+            return _Verdict("", False, np.inf)
+
+        stands_out = is_clear and contrast * counted_s >= params.standout_s * fall.unrest
+        stands_out = stands_out and length_s >= params.shortest_s + _DOUBT_S
+        in_train = evidence >= (fitted.lone_belt_evidence if fall.lone_belt else fitted.evidence)
+        in_train = in_train or self._beats >= _PERIODIC_BEATS
+        restless = self._restlessness > fitted.restless and (fall.lone_belt or not is_apnea)
+        scored = (is_apnea or stands_out or in_train) and not (restless or fall.belts_breathe)
+        kind = fall.kind if is_apnea else "hypopnea"
+        if scored:
+            self._event_end = fall.end
+            scored = in_train or not (alone and self._follows_sigh(fall, kind, length_s))
+        needs = params.desaturation_percent * (2 if restless else 1)
+        return _Verdict(kind, scored, 0 if scored and is_apnea else needs)
+
+    def _follows_sigh(self, fall: Fall, kind: str, length_s: float) -> bool:
+        """Shallow breaths, or a short pause without effort, just after a sigh or a movement."""
+        effortless = kind == "central_apnea" or (kind == "apnea" and not fall.from_flow)
+        natural = kind == "hypopnea" or (effortless and length_s < _SIGH_PAUSE_S)
+        return (
+            self._params.skip_after_sigh and natural and (fall.after_fault or fall.before >= _SIGH)
+        )

@@ -114,7 +114,8 @@ def straddling_bends(values: Floats) -> Floats:
     a third difference, so that slow breaths add nothing.
     """
     kernel = np.repeat([0, 1, -3, 3, -1, 0], [2, 5, 5, 5, 5, 3]) / 20
-    return np.abs(values.reshape(-1, RATE) @ kernel)
+    bend: Floats = np.abs(values.reshape(-1, RATE) @ kernel)
+    return bend
 
 
 def remembered(values: Floats, weights: Floats) -> Floats:

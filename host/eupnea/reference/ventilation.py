@@ -3,13 +3,14 @@
 from collections import deque
 from dataclasses import dataclass
 from functools import reduce
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 from scipy.ndimage import maximum_filter1d, minimum_filter1d
 
+from eupnea.channels import WAVES
 from eupnea.recording import Floats, Recording
 from eupnea.reference.belts import FS, Belts, pair_belts
 from eupnea.reference.quality import Fault, assess
@@ -20,6 +21,7 @@ FRAME = 5  # Samples at FS.
 FRAME_HZ = FS / FRAME
 WINDOW = 25  # Frames over which a swing is measured.
 BLIND = WINDOW + 10  # Frames for which a fault stays in the filter and the window.
+RECENT = 40  # Frames in which the breaths before a fall, and after it, are looked for.
 
 _SETTLING = 70  # Frames at the start, in which a board is still matching its belts.
 _BASELINE_WINDOWS = 24  # Two minutes.
@@ -27,7 +29,6 @@ _UNREST_WINDOWS = 48
 _STALE_WINDOWS = 30
 _SMALL_WINDOWS = 4
 _LARGEST_SHARE = 4.0
-_FULL_BREATH = 0.8
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,44 +38,62 @@ class Ventilation:
     Sizes are shares of the baseline, and NaN where they cannot be measured.
     """
 
-    air: Floats
-    least_air: Floats  # The least that the belts allow, since their gains are only roughly known.
+    air: Floats  # The mean of what the airflow and the belts show.
+    least_air: Floats  # What apneas are judged by: the airflow, else the belts.
     effort: Floats  # NaN too where a lone belt has to stand for the air.
     from_flow: Flags
-    before: Floats  # The most air in the last two whole windows.
+    before: Floats  # The most air in the last RECENT frames; a fault counts as the baseline.
     unrest: Floats  # The median change in air from one window to the next, over four minutes.
     fault: NDArray[np.uint8]  # Of the frame itself; GOOD while any channel is.
+    mismatch: Floats  # The swing of one belt less the other.
+    paired: Flags  # Both belts are good.
+    belt_air: Floats
+    motion: Floats  # The belts' swings, else the airflow's, in the signal's own unit.
+
+
+class _FromBelts(NamedTuple):
+    air: Floats
+    least_air: Floats
+    effort: Floats
+    mismatch: Floats
+    motion: Floats
 
 
 def measure_ventilation(recording: Recording, smoothing_s: float, still: float) -> Ventilation:
-    """Airflow measures the air where it is good, else the belts. `still` is an apnea's share."""
-    frames = int(max(signal.seconds for signal in recording.signals.values()) * FRAME_HZ)
+    """Needs a belt or airflow. `still` is an apnea's share of the baseline."""
+    waves = {role: signal for role, signal in recording.signals.items() if role in WAVES}
+    frames = int(max(signal.seconds for signal in waves.values()) * FRAME_HZ)
     smoothing = np.ones(max(1, round(smoothing_s * FRAME_HZ)))
-    air = least_air = effort = flow = least_flow = np.full(frames, np.nan)
-    paired = np.zeros(frames, bool)
+    flow = least_flow = motion = np.full(frames, np.nan)
+    seen, paired = _FromBelts(*[flow] * 5), np.zeros(frames, bool)
     faults = []
-    if "thorax" in recording.signals or "abdomen" in recording.signals:
+    if "flow" in waves:
+        signal = resample(waves["flow"], FS)
+        faults.append(worst(in_frames(assess(signal, is_belt=False), frames, Fault.GAP)))
+        motion = _swing(bridge_gaps(signal.values), frames, smoothing)
+        usual, near = _baselines(motion, faults[-1] != Fault.GOOD, still)
+        flow, least_flow = _share(motion, usual), _share(motion, near)
+    if "thorax" in waves or "abdomen" in waves:
         belts = pair_belts(recording)
         faults.append(worst(in_frames(belts.fault, frames, Fault.GAP)))
         paired = ~lately(worst(in_frames(~belts.paired, frames, True)), BLIND)
-        air, least_air, effort = _from_belts(belts, faults[-1], paired, smoothing, still)
-    if "flow" in recording.signals:
-        signal = resample(recording.signals["flow"], FS)
-        faults.append(worst(in_frames(assess(signal, is_belt=False), frames, Fault.GAP)))
-        swing = _swing(bridge_gaps(signal.values), frames, smoothing)
-        usual, near = _baselines(swing, swing, faults[-1] != Fault.GOOD, still)
-        flow, least_flow = swing / usual, swing / near
+        seen = _from_belts(belts, faults[-1], paired, smoothing, still)
+        motion = seen.motion
 
-    # Belts that show full breaths mean a displaced cannula or an open mouth.
-    from_flow = np.isfinite(flow) & ~(air >= np.maximum(flow, _FULL_BREATH))
-    air = np.minimum(np.where(from_flow, flow, air), _LARGEST_SHARE)
+    from_flow = np.isfinite(flow)
+    air = (np.fmin(flow, seen.air) + np.fmax(flow, seen.air)) / 2
     return Ventilation(
         air,
-        np.where(from_flow, least_flow, least_air),
-        np.where(from_flow | paired, effort, np.nan),
+        np.where(from_flow, least_flow, seen.least_air),
+        np.where(from_flow | paired, seen.effort, np.nan),
         from_flow,
-        *_history(air),
-        np.where(np.min(faults, axis=0) == Fault.GOOD, np.uint8(Fault.GOOD), faults[0]),
+        maximum_filter1d(np.nan_to_num(air, nan=1), RECENT, origin=(RECENT - 1) // 2),
+        _unrest(air),
+        np.where(np.min(faults, axis=0) == Fault.GOOD, np.uint8(Fault.GOOD), faults[-1]),
+        seen.mismatch,
+        paired,
+        seen.air,
+        motion,
     )
 
 
@@ -103,27 +122,33 @@ def _swing(values: Floats, frames: int, kernel: Floats) -> Floats:
     return np.asarray(highest - minimum_filter1d(smooth, WINDOW, origin=origin))
 
 
+def _share(swing: Floats, baseline: Floats) -> Floats:
+    return np.asarray(np.minimum(swing / baseline, _LARGEST_SHARE))
+
+
 def _from_belts(
     belts: Belts, fault: NDArray[np.uint8], paired: Flags, smoothing: Floats, still: float
-) -> tuple[Floats, Floats, Floats]:
-    """Air, least air and effort, from the slopes of the belts: they follow flow, and not drift."""
+) -> _FromBelts:
+    """From the slopes of the belts, which follow flow, and not drift."""
     slope = np.concatenate([smoothing, -smoothing])
-    total, thorax, abdomen = (
-        _swing(belt, len(fault), slope) for belt in (belts.total, belts.thorax, belts.abdomen)
+    total, thorax, abdomen, mismatch = (
+        _swing(belt, len(fault), slope)
+        for belt in (belts.total, belts.thorax, belts.abdomen, belts.thorax - belts.abdomen)
     )
     effort = np.where(paired, thorax + abdomen, total)
-    least = np.maximum(total - (effort - total) / 2, 0)
-    flipped = in_frames(belts.flipped, len(fault), False)[:, -1]
-    flips = np.diff(flipped, prepend=False)
-    usual, near = _baselines(total, least, (fault != Fault.GOOD) | flips, still)
+    # Real belts never cancel, so half as much again as does cancel is taken for their mismatch.
+    air = np.maximum(total - np.maximum(effort - total, 0) / 2, 0)
+    flips = np.diff(in_frames(belts.flipped, len(fault), False)[:, -1], prepend=False)
+    usual, near = _baselines(air, (fault != Fault.GOOD) | flips, still)
     # A belt that is still while the other breathes on has slipped, and is not yet marked as bad.
     strong = 2 * np.maximum(thorax, abdomen)
     slipped = paired & (16 * np.minimum(thorax, abdomen) < strong) & (strong > 0.75 * usual)
-    air = np.where(slipped, strong, total)
-    return air / usual, np.where(2 * air < near, least, air) / near, effort / near
+    air = np.where(slipped, strong, air)
+    shares = (_share(swing, near) for swing in (air, effort, mismatch * paired))
+    return _FromBelts(_share(air, usual), *shares, effort)
 
 
-def _baselines(swing: Floats, least: Floats, upset: Flags, still: float) -> tuple[Floats, Floats]:
+def _baselines(swing: Floats, upset: Flags, still: float) -> tuple[Floats, Floats]:
     """The usual swing, and the one that apneas are judged by. NaN where a fault blinds them.
 
     The first is the upper quartile of the last two minutes, apneas apart. A fault may hide a change
@@ -137,14 +162,12 @@ def _baselines(swing: Floats, least: Floats, upset: Flags, still: float) -> tupl
     stale = small = 0
     learnt = [(usual, near)]
     ends = slice(WINDOW - 1, None, WINDOW)
-    for size, smallest, is_blind in zip(
-        swing[ends].tolist(), least[ends].tolist(), blind[ends].tolist(), strict=True
-    ):
+    for size, is_blind in zip(swing[ends].tolist(), blind[ends].tolist(), strict=True):
         stale += 1
         if is_blind:
             history.clear()
             history.append(usual)
-        elif smallest >= still * near:
+        elif size >= still * near:
             history.append(size)
             usual, stale = sorted(history)[3 * len(history) // 4], 0
             small = small + 1 if 3 * size < usual else 0
@@ -161,12 +184,11 @@ def _baselines(swing: Floats, least: Floats, upset: Flags, still: float) -> tupl
     return held[0], held[1]
 
 
-def _history(air: Floats) -> tuple[Floats, Floats]:
-    """`before` and `unrest`, from the whole windows that could be measured."""
+def _unrest(air: Floats) -> Floats:
+    """From the whole windows that could be measured."""
     sampled = air[WINDOW - 1 :: WINDOW]
     known = np.isfinite(sampled)
-    shares = np.concatenate([[1.0, 1.0], sampled[known]])
-    changes = np.concatenate([np.zeros(_UNREST_WINDOWS - 1), np.abs(np.diff(shares))])
+    changes = np.abs(np.diff(sampled[known], prepend=1))
+    changes = np.concatenate([np.zeros(_UNREST_WINDOWS), changes])
     unrest = np.sort(sliding_window_view(changes, _UNREST_WINDOWS))[:, _UNREST_WINDOWS // 2]
-    latest = np.repeat(np.concatenate([[0], np.cumsum(known)]), WINDOW)[: len(air)]
-    return np.maximum(shares[1:], shares[:-1])[latest], unrest[latest]
+    return np.asarray(np.repeat(unrest[np.cumsum([0, *known])], WINDOW)[: len(air)])

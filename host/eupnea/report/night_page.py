@@ -90,7 +90,7 @@ def _listed(findings: Findings) -> Events:
 def _looks_of_scored(events: Events) -> list[Look]:
     """Named with the cause of bad signal, and as possible where an event is not sure."""
     looks = [LOOKS[kind] for kind in events.kind]
-    for at in np.flatnonzero(np.isin(events.kind, RESPIRATORY_EVENTS) & ~is_sure(events)):
+    for at in np.flatnonzero(np.isin(events.kind, RESPIRATORY_EVENTS) & ~is_sure(events)).tolist():
         looks[at] = looks[at]._replace(name=f"Possible {looks[at].name.lower()}")
     for at, fault in enumerate(events.measures.get("fault", ())):
         if 0 < fault < len(faults.NAMES):

@@ -44,14 +44,15 @@ class Row:
         strip = _strip(findings.scored.of_kind(*RESPIRATORY_EVENTS), findings.seconds)
         start = findings.start if findings.is_dated else None
         figures = findings.seconds, findings.summary, findings.kinds, findings.rate
-        headline = index_text(findings), index_caution(findings)
-        others = (
-            findings.oxygen,
-            findings.is_bare_oximeter,
-            findings.snoring,
-            summary_lines(findings),
+        return cls(
+            *(findings.name, start, *figures, findings.verdict, strip),
+            index=index_text(findings),
+            caution=index_caution(findings),
+            oxygen=findings.oxygen,
+            is_bare_oximeter=findings.is_bare_oximeter,
+            snoring=findings.snoring,
+            lines=summary_lines(findings),
         )
-        return cls(findings.name, start, *figures, findings.verdict, strip, *headline, *others)
 
     @property
     def rei(self) -> float | None:

@@ -33,4 +33,4 @@ def saturation(plan: Plan, rng: np.random.Generator) -> Signal:
         fall[int(onset) : int(onset + length)] += _JOLT_PERCENT * rng.random() ** 2
     percent = _RESTING_PERCENT + 0.5 * wander(times, 300, rng)
     percent -= np.convolve(fall, np.full(_AVERAGING_S, 1 / _AVERAGING_S))[: len(times)]
-    return Signal(np.round(np.minimum(percent, 100)), 1.0, "SpO2", "%")
+    return Signal(np.minimum(percent, 100).round().astype(float), 1.0, "SpO2", "%")

@@ -21,3 +21,23 @@ def highest(readings: ptr16, oldest: int) -> int:
         if readings[oldest] >= readings[best]:
             best = oldest
     return best
+
+
+@micropython.viper
+def largest_drop(readings: ptr16, oldest: int, newest: int) -> int:
+    """From any reading in this range to a later one; -1 if a quarter of them are 0."""
+    spare = oldest - newest + 1
+    top = 0
+    drop = 0
+    while oldest >= newest:
+        value = readings[oldest]
+        if value == 0:
+            spare -= 4
+        elif value > top:
+            top = value
+        elif top - value > drop:
+            drop = top - value
+        oldest -= 1
+    if spare <= 0:
+        return -1
+    return drop

@@ -149,6 +149,23 @@ def test_unusable_card_has_a_named_fault_and_is_left_alone(bench, image, tmp_pat
     assert image.path.read_bytes() == before
 
 
+def test_no_damage_to_the_file_system_stops_the_board(bench, image):
+    bench.power_up(image, 4)
+    sound, chance = image.path.read_bytes(), random.Random(0)
+    names = [sound.index(name) for name in (b"EUPNEA", b"LOG00001", b"RESCUE")]
+    places = [*range(11, 52), *range(32 * 512, 32 * 512 + 12), *range(1000, 1008)]
+    places += [name + at for name in names for at in (0, 11, 20, 21, 26, 27, 28, 30, 31)]
+    for _ in range(40):
+        with image.path.open("r+b") as file:
+            for start in (0, names[0] - 512, names[2] - 100_000, names[1] - 512):
+                file.seek(start)
+                file.write(sound[start : start + 600_000])
+            for place in chance.sample(places, 2):
+                file.seek(place)
+                file.write(chance.choice([b"\0", b"\xff", chance.randbytes(1)]))
+        assert bench.power_up(image, 3).ticks == 75
+
+
 def test_files_that_a_computer_has_added_or_moved_are_not_touched(bench, image, tmp_path):
     bench.power_up(image, 6)
     (night,) = image.nights(tmp_path / "copies")

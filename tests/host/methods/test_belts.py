@@ -58,6 +58,17 @@ def test_a_recording_that_starts_in_paradox_ends_up_the_right_way_round(total_of
     assert swing(total_of(Torso(90).obstruct(0, 14)), 50, 90) == pytest.approx(4, rel=0.1)
 
 
+@pytest.mark.parametrize("start", [0, 30, 55])
+def test_a_sleeper_whose_belts_are_never_in_phase_is_not_flipped_for_good(total_of, start):
+    """As in severe apnea: 64 s of paradox, then a few large breaths a quarter of a turn apart."""
+    torso = Torso(600).obstruct(0, 600, effort=1)
+    opened = (torso.times + start) % 76 >= 64
+    torso.belts[0, opened] = np.cos(2 * np.pi * torso.times[opened] / 4)
+    torso.belts[:, opened] = 1.5 * torso.belts[:, opened] + 1  # The lungs stay fuller.
+    closed = 76 * 7 - start
+    assert swing(total_of(torso), closed + 40, closed + 60) < 1
+
+
 def test_a_belt_that_is_plugged_back_in_reversed_is_found(total_of):
     torso = Torso(420).scale(100, 420, 1, -1)
     torso.belts[1, torso.during(90, 100)] = np.nan

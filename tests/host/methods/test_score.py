@@ -12,10 +12,11 @@ from eupnea.errors import InputError, InputWarning
 from eupnea.events import APNEAS, RESPIRATORY_EVENTS, join_touching
 from eupnea.methods import METHODS
 from eupnea.methods.detection import detect
-from eupnea.recording import Sound
+from eupnea.recording import Recording, Signal, Sound
 from eupnea.reference import score as reference
 from eupnea.reference.quality import Fault
 from eupnea.simulation import simulate
+from eupnea_shared import verdict
 from eupnea_shared.score import PARAMETERS
 from tests.torso import FS, Torso
 from tools.accuracy.score import typed_right
@@ -58,6 +59,8 @@ EACH = (
 def test_each_kind_has_its_onset_length_and_depth(engine, noise):
     found = one_of_each(noise=noise).score(engine)
     assert_events(found, *EACH)
+    assert found.measures["sure"].tolist() == [1, 1, 1, 0]
+    assert np.isnan(found.measures["desaturation"]).all()
     assert (found.measures["depth"][:3] > 0.9).all()
     assert found.measures["depth"][3] == pytest.approx(0.55, abs=0.05)
 
@@ -130,6 +133,95 @@ def test_an_apnea_that_ends_in_a_movement_is_kept(engine):
 def test_the_infant_preset_follows_breaths_as_fast_as_a_heart(engine):
     found = Torso(rate_bpm=60).pause(200, 215).score(engine, preset="infant")
     assert_events(found, ("central_apnea", 200, 215))
+
+
+def test_small_efforts_between_huge_recovery_breaths_are_not_central(engine):
+    torso, starts = Torso(500), range(60, 460, 40)
+    for start in starts:
+        torso.scale(start, start + 24, -0.15, 0.3).scale(start + 24, start + 40, 3)
+    assert_events(torso.score(engine), *(("obstructive_apnea", at, at + 24) for at in starts))
+
+
+def test_shallow_falls_on_one_belt_count_once_the_recoveries_keep_overshooting(engine):
+    torso, starts = Torso(1000), 100 + np.cumsum(np.resize([36, 60], 18))
+    for start in starts:
+        torso.scale(start, start + 20, 0.72).scale(start + 20, start + 24, 1.6)
+    found = detect("score", torso.arrays()["thorax"], FS, engine=engine)
+    assert set(found.kind) == {"hypopnea"}
+    assert found.onset[0] > starts[1]
+    assert found.end[-9:] == pytest.approx(starts[-9:] + 20, abs=3)
+
+
+def test_breathing_that_waxes_and_wanes_in_time_is_a_hypopnea_a_cycle(engine):
+    torso = Torso(900)
+    torso.belts *= 1 + 0.45 * np.sin(2 * np.pi * torso.times / 45)
+    late = (found := torso.score(engine)).select(found.onset > 450)
+    assert list(late.kind) == ["hypopnea"] * 9
+
+
+def test_the_quiet_between_the_movements_of_waking_is_no_event(engine):
+    torso = Torso(1600)
+    for start, size in zip(range(60, 1600, 28), np.resize([2.5, 9, 5, 1.7, 13], 55), strict=True):
+        torso.scale(start, start + 8, size)
+    found = detect("score", torso.arrays()["thorax"], FS, engine=engine)
+    assert (found.of_kind(*RESPIRATORY_EVENTS).onset < 900).all()
+
+
+def test_the_pauses_of_an_infant_are_central(engine, data):
+    belts = formats.read(data / "belts/infant.csv", method=METHODS["score"])
+    for preset in (None, "infant"):
+        central = detect("score", belts, engine=engine, preset=preset).of_kind("central_apnea")
+        assert all(np.abs(central.onset - onset).min() < 2 for onset in (30, 1110))
+
+
+# With an oximeter
+
+
+def with_oximeter(torso, *falls, off=(0, 0)):
+    """`falls` are the onset, end and depth of each desaturation's cause; SpO2 lags by 20 s."""
+    seconds = np.arange(len(torso.times) // FS)
+    spo2 = np.full(len(seconds), 96.0)
+    for onset, end, depth in falls:
+        spo2 -= np.interp(seconds - 20, (onset, end, end + 10), (0, depth, 0))
+    spo2[slice(*off)] = 0
+    return Recording({**torso.recording().signals, "spo2": Signal(spo2.round(), 1)})
+
+
+def three_hypopneas(**options):
+    torso = Torso(500).scale(100, 124, 0.5).scale(200, 224, 0.5).scale(300, 324, 0.5)
+    falls = (100, 124, 2), (200, 224, 3), (300, 324, 5), (400, 420, 1)
+    return with_oximeter(torso.pause(400, 420), *falls, **options)
+
+
+def test_a_hypopnea_needs_a_desaturation_and_an_apnea_does_not(engine):
+    found = detect("score", three_hypopneas(), engine=engine)
+    assert_events(
+        found, ("hypopnea", 200, 224), ("hypopnea", 300, 324), ("central_apnea", 400, 420)
+    )
+    assert found.measures["desaturation"].tolist() == [3, 5, 1]
+    assert found.measures["sure"].tolist() == [1, 1, 1]
+
+
+def test_the_four_percent_rule_is_a_parameter(engine):
+    found = detect("score", three_hypopneas(), engine=engine, params={"desaturation_percent": 4})
+    assert_events(found, ("hypopnea", 300, 324), ("central_apnea", 400, 420))
+
+
+def test_where_the_probe_is_off_a_hypopnea_is_possible_and_not_sure(engine):
+    found = detect("score", three_hypopneas(off=(90, 180)), engine=engine)
+    assert found.onset == pytest.approx([100, 200, 300, 400], abs=2)
+    assert found.measures["sure"].tolist() == [0, 1, 1, 1]
+    assert np.isnan(found.measures["desaturation"]).tolist() == [True, False, False, False]
+
+
+def test_a_desaturation_without_a_fall_in_air_is_no_event(engine):
+    night = with_oximeter(Torso().scale(200, 224, 0.78), (100, 120, 8), (200, 224, 8))
+    assert not len(detect("score", night, engine=engine))
+
+
+def test_an_event_that_waits_for_the_oximeter_comes_out_at_the_end(engine):
+    night = with_oximeter(Torso(224).pause(200, 220))
+    assert_events(detect("score", night, engine=engine), ("central_apnea", 200, 220))
 
 
 # Signals that go wrong
@@ -291,6 +383,9 @@ def test_quiet_breathing_on_real_belts_has_no_apnea(engine, data):
 def test_the_engines_have_the_same_defaults():
     fixed = {name: row[0] / 1000 for name, row in PARAMETERS.items()}
     assert fixed == asdict(reference.DEFAULT)
+    for name, value in reference.FITTED._asdict().items():
+        per_frame = 0.2 if name == "length_weight" else 1
+        assert getattr(verdict, f"_{name.upper()}") == round(1000 * value * per_frame)
 
 
 @pytest.mark.parametrize(

@@ -102,7 +102,8 @@ def belt_file(tmp_path):
 def test_detect_takes_the_engine_and_its_parameters(belt_file, command):
     line = "detect", "peaks", belt_file, "--fs", 25, "--engine", "published"
     status, out, _ = command(*line, "--preset", "paper")
-    assert (status, out.count(",peak,")) == (0, 29)  # The first peak has no valley before it.
+    onsets = [float(row.split(",")[1]) for row in out.splitlines()[1:]]
+    assert (status, [t for t in onsets if 4 < t < 116]) == (0, list(range(5, 116, 4)))
     assert ",peak," not in command(*line, "--param", "start_threshold=10")[1]
 
 

@@ -51,7 +51,7 @@ def test_replayed_night_is_exact_and_agrees(night_log, command):
     status, printed, _ = command("verify", night_log, "--json")
     result = json.loads(printed)
     assert (status, result["exact"], result["seconds"], result["lost_seconds"]) == (0, True, 600, 0)
-    assert set(result["agreement"]) == set(METHODS)
+    assert set(result["agreement"]) == set(METHODS) - {"oximetry", "snore"}  # No such channels.
     assert all(row["matched"] for row in result["methods"].values())
     assert min(result["agreement"].values()) >= 0.95
 

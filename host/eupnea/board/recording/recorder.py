@@ -159,7 +159,7 @@ class Recorder:
 
     def _keep_going(self) -> None:
         heard_s = time.monotonic()
-        give_up_s = None
+        give_up_s, away_s = None, 0.0
         while not self._stream.ended or self._renewing:
             if self.stop.is_set():
                 give_up_s = give_up_s or time.monotonic() + _FAREWELL_S
@@ -167,12 +167,17 @@ class Recorder:
                     return
             try:
                 if self._link is None:
-                    if self._overdue(time.monotonic() - heard_s):
+                    if self._overdue(away_s):
                         return
+                    began_s = time.monotonic()
                     if self._reconnect():
-                        heard_s = time.monotonic()
+                        heard_s, away_s, give_up_s = time.monotonic(), 0, None
+                    else:  # While this computer slept, the board had no chance to come back.
+                        away_s += min(time.monotonic() - began_s, _SILENCE_S)
                 elif self._exchange(self._link):
                     heard_s = time.monotonic()
+                    if self._stream.is_filling:  # Worth waiting for, even when told to stop.
+                        give_up_s = None
                 elif time.monotonic() - heard_s > _SILENCE_S:
                     raise Silence
             except (OSError, Silence):
@@ -197,7 +202,7 @@ class Recorder:
     def _exchange(self, link: Link) -> bool:
         """One request and its answer, then a pause if nothing more is waiting."""
         stream, stop_tick = self._stream, self._wanted_stop()
-        retries, received = link.retries, link.bytes_received
+        retries, received, was_filling = link.retries, link.bytes_received, stream.is_filling
         if stop_tick == self._stop_tick:
             status, frames = stream.exchange(link)
         else:
@@ -205,6 +210,8 @@ class Recorder:
             self._stop_tick = stop_tick if status else None
         self.progress.retries += link.retries - retries
         self.progress.bytes_received += link.bytes_received - received
+        if stream.is_filling and not was_filling:
+            self._watcher.note("fetching what was missed from the board's card")
         for frame in frames:
             self._show(frame)
         if status is None:
@@ -302,8 +309,6 @@ class Recorder:
                 for frame in self._stream.rest_from(reader):
                     self._show(frame)
                     self._watcher.progress(self.progress)
-                    if self.stop.is_set():
-                        return
                 self._stream.tick = self._end - self._time.offset
 
     def _note(self, text: str) -> None:

@@ -82,6 +82,10 @@ class Stream:
             self._described_at = self.tick
         return status, fresh
 
+    @property
+    def is_filling(self) -> bool:
+        return self._filling is not None
+
     def rest_from(self, card: Card) -> Iterator[Frame]:
         """Log all that the card has of a session that the board no longer runs."""
         for frames in backfill.frames_from(card, self.session, self.description, self.wanted):

@@ -95,6 +95,18 @@ def test_restart_during_an_outage_costs_only_the_last_seconds_before_it(image, t
     assert audit(log, sleeper_rows())[0] == 0
 
 
+def test_recorder_that_is_stopped_on_waking_first_fetches_what_it_missed(image, tmp_path):
+    class Impatient(Watcher):
+        def note(self, text):
+            if "card" in text:
+                recording.stop.set()
+
+    with cable(image, faults={10: pull_cable(100)}) as link:
+        recording = Recorder(link.port, tmp_path / "a.eup", poll_s=0, watcher=Impatient())
+        done = recording.run()
+    assert (done.finished, done.lost_seconds, done.seconds > 110) == (True, 0, True)
+
+
 def test_append_fetches_from_the_card_what_a_killed_recorder_missed(image, tmp_path):
     class Crash(Watcher):
         def progress(self, progress):
