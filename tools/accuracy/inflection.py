@@ -169,7 +169,7 @@ def print_agreement(data: Path) -> None:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seed", type=int, default=0)
-    parser.add_argument("--engine", choices=ENGINES, default="reference")
+    parser.add_argument("--engine", choices=(*ENGINES, "published"), default="reference")
     parser.add_argument("--data", type=Path, help="the folder of public recordings")
     options = parser.parse_args()
     warnings.simplefilter("ignore", InputWarning)
