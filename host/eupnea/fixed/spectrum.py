@@ -47,7 +47,8 @@ class Spectrum:
         samples = np.concatenate([self._samples, samples])
         used = (len(samples) - 1) // _FRAME_SAMPLES * _FRAME_SAMPLES
         self._samples = samples[used:]
-        steps = np.diff(samples[: used + 1].astype(np.int32)).reshape(-1, _FRAME_SAMPLES)
+        wide = samples[: used + 1].astype(np.int32)
+        steps = (wide[1:] - wide[:-1]).reshape(-1, _FRAME_SAMPLES)
         sizes = np.abs(steps)
         loudness = _tenths_db(_log((sizes.sum(axis=1, dtype=np.int64) >> 6) + 1))
         loud = loudness > self._floors(loudness) + spectrum.LOUD_MARGIN
