@@ -1,6 +1,6 @@
 """Time and memory of reading and detecting, at 8 and 80 hours.
 
-    python -m tools.benchmarks.files [--hours 8 80] [--audio-hours 8]
+    python -m tools.benchmarks.files [--hours 8 80] [--audio-hours 8] [--vendor-hours 8]
 
 Each file is read in a new process. The time is CPU time after NumPy's import, and the memory is
 that process's peak. The files are made in a temporary folder: 8 hours of audio need 2.6 GB.
@@ -23,6 +23,7 @@ from eupnea.formats.log.frames import Frame
 from eupnea.recording import TICK_HZ, Floats, Recording, Signal, Sound
 from eupnea_shared import wire
 from eupnea_shared.settings import Settings
+from tools.harnesses import vendor_files as made
 
 _FOR_BELTS = ("peaks", "breathfinder", "inflection", "ord", "score")
 FS = TICK_HZ
@@ -31,19 +32,21 @@ AUDIO_HZ = 44_100
 READER = """
 import resource, sys, time, numpy, pathlib
 began = time.process_time()
-from eupnea.formats import read
-recording = read(sys.argv[1])
-if recording.sound:
-    sum(map(len, recording.sound.blocks()))
-for method in sys.argv[2:]:
-    __import__("eupnea").detect(method, recording)
+from eupnea.formats import read_sittings
+hours = 0
+for _, recording in read_sittings(sys.argv[1]):
+    hours += recording.seconds / 3600
+    if recording.sound:
+        sum(map(len, recording.sound.blocks()))
+    for method in sys.argv[2:]:
+        __import__("eupnea").detect(method, recording)
 seconds = time.process_time() - began
 status = pathlib.Path("/proc/self/status")
 if status.exists():
     peak = int(status.read_text().split("VmHWM:")[1].split()[0]) * 1024
 else:
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-print(f"{recording.seconds / 3600:.0f} | {seconds:.2f} | {peak / 1e6:.0f}")
+print(f"{hours:.0f} | {seconds:.2f} | {peak / 1e6:.0f}")
 """
 
 
@@ -71,6 +74,49 @@ def write_log(path: Path, hours: float) -> None:
     log.close()
 
 
+def belts(hours: float) -> made.Columns:
+    counts = belt(hours) / 100
+    return {"thorax": counts, "abdomen": -counts}
+
+
+def write_jump(path: Path, days: float) -> None:
+    rows = (f"{n / FS + 86400 * days * (n >= 750):.2f},{v}\n" for n, v in enumerate(belt(1 / 60)))
+    path.write_text("time_s,thorax\n" + "".join(rows))
+
+
+def write_xdf(path: Path, hours: float) -> None:
+    columns = belts(hours)
+    made.write_xdf(
+        path, made.xdf_stream(1, "Resp", np.arange(len(columns["thorax"])) / FS, columns)
+    )
+
+
+def write_workbook(path: Path, hours: float) -> None:
+    rows = ((n / FS, value, -value) for n, value in enumerate(belt(hours).tolist()))
+    made.write_workbook(path, {"Night": [("time_s", "thorax", "abdomen"), *rows]})
+
+
+Writer = Callable[[Path, float], object]
+# Two belts at 25 Hz; Domino has one to a file.
+VENDORS: dict[str, tuple[str, Writer]] = {
+    "WFDB": ("hea", lambda path, hours: made.write_wfdb(path, belts(hours))),
+    "BrainVision": ("vhdr", lambda path, hours: made.write_brainvision(path, belts(hours))),
+    "AcqKnowledge": ("acq", lambda path, hours: made.write_acqknowledge(path, belts(hours))),
+    "OpenSignals HDF5": ("h5", lambda path, hours: made.write_opensignals_hdf5(path, belts(hours))),
+    "XDF": ("xdf", write_xdf),
+    "xlsx": ("xlsx", write_workbook),
+    "LabChart text": ("txt", lambda path, hours: path.write_text(made.labchart(belts(hours)))),
+    "BIOPAC text": ("txt", lambda path, hours: path.write_text(made.biopac(belts(hours)))),
+    "Domino text": ("txt", lambda path, hours: path.write_text(made.domino("Thorax", belt(hours)))),
+    "a serial monitor's dump": (
+        "txt",
+        lambda path, hours: path.write_text(
+            made.serial_dump(belts(hours), "thorax:{},abdomen:{}", "{} -> ")
+        ),
+    ),
+}
+
+
 def noise(hours: float) -> Sound:
     second = np.random.default_rng(0).uniform(-0.1, 0.1, AUDIO_HZ)
     seconds = round(hours * 3600)
@@ -81,20 +127,21 @@ def noise(hours: float) -> Sound:
     return Sound(blocks, seconds * AUDIO_HZ, AUDIO_HZ)
 
 
-def measure(
-    what: str, suffix: str, write: Callable[[Path, float], None], hours: float, *methods: str
-) -> None:
+def measure(what: str, suffix: str, write: Writer, hours: float, *methods: str) -> None:
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, f"night.{suffix}")
         write(path, hours)
-        figures = subprocess.check_output([sys.executable, "-c", READER, path, *methods], text=True)
-        print(f"| {what} | {path.stat().st_size / 1e6:.0f} | {figures.strip()} |", flush=True)
+        command = [sys.executable, "-W", "ignore", "-c", READER, str(path), *methods]
+        figures = subprocess.check_output(command, text=True)
+        size = sum(each.stat().st_size for each in Path(folder).iterdir())
+        print(f"| {what} | {size / 1e6:.0f} | {figures.strip()} |", flush=True)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--hours", type=float, nargs="*", default=[8, 80])
     parser.add_argument("--audio-hours", type=float, nargs="*", default=[8])
+    parser.add_argument("--vendor-hours", type=float, nargs="*", default=[8])
     options = parser.parse_args()
     print("| file | MB | hours | CPU s | peak MB |\n|---|---|---|---|---|")
     for hours in options.hours:
@@ -103,6 +150,10 @@ def main() -> None:
         measure("EDF+, two belts at 25 Hz", "edf", write_belts, hours)
         measure("a log of samples", "eup", write_log, hours)
         measure("EDF+, then each reference for belts", "edf", write_belts, hours, *_FOR_BELTS)
+    for hours in options.vendor_hours:
+        for what, (suffix, write) in VENDORS.items():
+            measure(what, suffix, write, hours)
+    measure("a minute of CSV whose clock jumps 13 days, then peaks", "csv", write_jump, 13, "peaks")
     for hours in options.audio_hours:
         measure("WAV, 44.1 kHz", "wav", lambda p, h: write_wav(p, noise(h)), hours)
         measure(

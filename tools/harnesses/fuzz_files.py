@@ -24,7 +24,7 @@ from eupnea.errors import InputError, InputWarning
 from eupnea.events import Events
 from eupnea.formats import read, read_labels
 from eupnea.formats.edf.writer import write_edf
-from eupnea.recording import Recording, Signal, Sound
+from eupnea.recording import Floats, Recording, Signal, Sound
 from tools.harnesses import vendor_files as made
 
 SLOW_S = 2.0
@@ -73,8 +73,8 @@ def make_seeds(folder: Path) -> dict[str, bytes]:
 
 
 def _vendors_seeds(folder: Path) -> dict[str, bytes]:
-    times = np.arange(100) / made.FS
-    belt = np.round(np.sin(3 * times), 3)
+    times: Floats = np.arange(100) / made.FS
+    belt: Floats = np.sin(3 * times).round(3).astype(np.float64)
     belts, spo2 = {"Chest": belt, "Abdomen": -belt}, 95 + np.round(belt)
     texts = {
         "labchart.txt": made.labchart(belts) + made.labchart(belts, 600, timed=False),

@@ -8,6 +8,7 @@ import gzip
 import json
 import struct
 import warnings
+import zlib
 from collections.abc import Iterable, Mapping, Sequence
 from datetime import datetime, timedelta
 from importlib import import_module
@@ -240,22 +241,24 @@ def write_xdf(path: Path, *streams: bytes) -> Path:
     return path
 
 
-def write_acqknowledge(path: Path, columns: Columns) -> Path:
-    """Revision 35 of the format in BIOPAC's application note 156. Samples are doubles."""
-    graph_bytes, channel_bytes = 1894, 122
-    graph = struct.pack("<2xiih4xd", 35, graph_bytes, len(columns), 1000 / FS)
-    channels = [
-        struct.pack("<ih40s22x20sid8xh", channel_bytes, n, label.encode(), b"Volts", len(v), 1, n)
+def write_acqknowledge(path: Path, columns: Columns, *, compressed: bool = False) -> Path:
+    """Revision 41 of the format, as bioread describes it. Samples are doubles."""
+    graph_bytes, channel_bytes = 1944, 254
+    graph = struct.pack("<2xiih4xd1912xi4x", 41, graph_bytes, len(columns), 1000 / FS, compressed)
+    channels = b"".join(
+        struct.pack(
+            "<ih40s22x20sid8xh140xh2x", channel_bytes, n, label.encode(), b"V", len(v), 1, n, 1
+        )
         for n, (label, v) in enumerate(columns.items())
-    ]
-    path.write_bytes(
-        graph.ljust(graph_bytes, b"\0")
-        + b"".join(channel.ljust(channel_bytes, b"\0") for channel in channels)
-        + struct.pack("<hh", 4, 0)  # No foreign data.
-        + struct.pack("<hh", 8, 1) * len(columns)
-        + np.column_stack([*columns.values()]).astype("<f8").tobytes()
-        + bytes(8)  # No markers.
     )
+    types = struct.pack("<hh", 4, 0) + struct.pack("<hh", 8, 1) * len(columns)  # No foreign data.
+    notes = bytes(8) + b"\x44\x33\x22\x11" + bytes(6)  # No markers, and an empty journal.
+    if compressed:
+        packed = (zlib.compress(values.astype("<f8").tobytes()) for values in columns.values())
+        rest = notes + bytes(38) + b"".join(struct.pack("<56xi", len(p)) + p for p in packed)
+    else:
+        rest = np.column_stack([*columns.values()]).astype("<f8").tobytes() + notes
+    path.write_bytes(graph + channels + types + rest)
     return path
 
 

@@ -29,7 +29,7 @@ MethodName = Annotated[
     ),
 ]
 Files = Annotated[
-    list[str], typer.Argument(metavar="FILE...", help="EDF or BDF, tables, audio, or .eup logs.")
+    list[str], typer.Argument(metavar="FILE...", help="EDF, tables, audio, logs, or labs' files.")
 ]
 EngineChoice = Annotated[
     Engine,

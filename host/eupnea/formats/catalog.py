@@ -19,7 +19,6 @@ from typing import Any
 from eupnea.errors import InputError
 from eupnea.formats.edf.header import EDF_START
 from eupnea.formats.file import File
-from eupnea.formats.log.file import MAGIC
 from eupnea.formats.source import Source
 
 INSTALL = 'pip install ".[formats]"'
@@ -41,6 +40,7 @@ class Format:
     holds: Holds = SIGNALS
     starts: bytes = b""  # A regular expression for the first bytes.
     suffixes: str = ""  # Extensions, which count only if no format knows the first bytes.
+    shows: str = ""  # Text, in lower case, without which `recognises` need not be asked.
     library: str = ""  # From the extra `formats`.
     may_be_compressed: bool = False
 
@@ -70,7 +70,7 @@ BINARY = (
         "audio", "audio", starts=_AUDIO, suffixes=".wav .flac .mp3 .ogg .opus .aiff .caf .au .m4a"
     ),
     Format("vendors.phone_audio", "a phone's audio", starts=_PHONE_AUDIO),
-    Format("board_log", "a log", starts=re.escape(MAGIC), suffixes=".eup"),
+    Format("board_log", "a log", starts=rb"\x89EUP\r\n", suffixes=".eup"),
     Format("vendors.xdf", "XDF", starts=b"XDF:", library="pyxdf", may_be_compressed=True),
     Format("vendors.opensignals_hdf5", "OpenSignals HDF5", starts=b"\x89HDF", library="h5py"),
     Format(
@@ -83,17 +83,17 @@ BINARY = (
 )
 SIGNALS_AS_TEXT = (
     Format("vendors.bids", "BIDS physio"),
-    Format("vendors.labchart", "a LabChart export"),
-    Format("vendors.biopac", "a BIOPAC export"),
-    Format("vendors.opensignals_text", "OpenSignals text"),
-    Format("vendors.domino", "a Domino export"),
+    Format("vendors.labchart", "a LabChart export", shows="interval="),
+    Format("vendors.biopac", "a BIOPAC export", shows=" channel"),
+    Format("vendors.opensignals_text", "OpenSignals text", shows="opensignals"),
+    Format("vendors.domino", "a Domino export", shows="signal"),
 )
 LABELS_AS_TEXT = (
-    Format("labels.scored_xml", "XML", LABELS),
-    Format("labels.domino", "a Domino event list", LABELS),
-    Format("labels.ucddb", "a ucddb event list", LABELS),
-    Format("labels.noxturnal", "a Noxturnal event table", LABELS),
-    Format("labels.mne_text", "MNE annotations", LABELS),
+    Format("labels.scored_xml", "XML", LABELS, shows="<"),
+    Format("labels.domino", "a Domino event list", LABELS, shows="signal"),
+    Format("labels.ucddb", "a ucddb event list", LABELS, shows="pb/cs"),
+    Format("labels.noxturnal", "a Noxturnal event table", LABELS, shows="[]"),
+    Format("labels.mne_text", "MNE annotations", LABELS, shows="mne-"),
 )
 # Their rows could be either, so they are tried last, and only for what is asked.
 GENERAL = {
@@ -141,7 +141,8 @@ def recognise(path: Path, wanted: Holds) -> tuple[Format, File]:
             return form, file
         file = form.reader(file).as_text(file)
     telling = (*LABELS_AS_TEXT, *SIGNALS_AS_TEXT, *GENERAL[wanted][:-1])
-    known = (form for form in telling if form.reader(file).recognises(file))
+    opening = "\n".join(file.opening).lower()
+    known = (f for f in telling if f.shows in opening and f.reader(file).recognises(file))
     return next(known, GENERAL[wanted][-1]), file
 
 

@@ -15,7 +15,7 @@ from eupnea.formats.table import cells
 from eupnea.formats.vocabulary import kinds_for
 
 _TOP_LINES = 20
-_OWN_MARKS = re.compile(r'"?\\|("?\d+[.,]\d{6}"?[;,]){2}')
+_OWN_MARKS = re.compile(r'"?\\|("?\d+[.,]\d{6}"?([\t;,]|$)){2}')
 
 
 def recognises(file: File) -> bool:
@@ -30,9 +30,10 @@ def _delimiter(file: File) -> str:
     is_marked = any(map(_OWN_MARKS.match, top))
     for delimiter in "\t;," if is_marked else "\t":
         rows = [_row(line, delimiter) for line in lines]
-        has_third = any(line.rstrip(delimiter).count(delimiter) == 2 for line in lines)
-        has_third |= any(line.count(delimiter) == 2 for line in lines)
-        if has_third and rows[0] and 2 * sum(map(bool, rows)) > len(rows):
+        has_third = any(
+            2 in (line.count(delimiter), line.rstrip(delimiter).count(delimiter)) for line in lines
+        )
+        if (has_third or is_marked) and 2 * sum(map(bool, rows)) > len(rows) and rows[0]:
             return delimiter
     return ""
 

@@ -18,7 +18,7 @@ _NAMES = {
     "file": "file filename recording record",
 }
 _FILLERS = {"event", "time", "of", "in", "trial", "heure", "hora", "ora", "de", "di"}
-_SAMPLES = {"sample", "samples", "index", "idx", "frame", "frames"}
+_SAMPLES = {"sample", "samples", "index", "idx", "frame", "frames", "points", "pts"}
 
 
 def find_columns(header: Sequence[str]) -> dict[str, int]:

@@ -162,8 +162,9 @@ def after_start(
     steps = np.diff(seconds, prepend=seconds[0])
     if not dated:
         seconds += cells.DAY_S * np.cumsum(steps < -cells.DAY_S / 2)
+    may_be_elapsed = elapsed_will_do and " " not in clocks[0] and seconds[0] < cells.DAY_S / 2
     if start is None or start == UNKNOWN_DAY:
-        if elapsed_will_do and not dated and seconds[0] < cells.DAY_S / 2:
+        if may_be_elapsed:
             return seconds
         raise InputError(
             f"{name} gives clock times ({clocks[0]}), but the recording has no start time; "
@@ -175,7 +176,7 @@ def after_start(
         offset = offset_s(name, first, start)
     if not dated or start.date() == UNKNOWN_DAY.date():
         offset = (offset + 3600) % cells.DAY_S - 3600  # An event may begin before the recording.
-        if elapsed_will_do and seconds[0] < cells.DAY_S / 2:
+        if may_be_elapsed:
             warn(f"{name} has times like {clocks[0]}, taken as the time of day, not time elapsed")
     shifted: Floats = seconds - seconds[0] + offset
     return shifted

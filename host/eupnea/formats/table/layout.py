@@ -38,7 +38,7 @@ def find_layout(name: str, lines: list[str], given: Header | None = None) -> Lay
     """`given` is the header, where a vendor's reader has read it."""
     if given:
         lines = [""] * given.lines + lines[given.lines :]
-    filled = [line for line in lines if line.strip() and not cells.is_comment(line)]
+    filled = [line for line in lines if line[:1].isdigit() or _is_filled(line)]
     sample = filled[len(filled) // 3 :: max(1, len(filled) // _SAMPLE_LINES)]
     for line, separator in product(sample, cells.DELIMITERS):
         if len(line) > limits.MOST_CHANNELS:
@@ -79,6 +79,10 @@ def find_layout(name: str, lines: list[str], given: Header | None = None) -> Lay
     spacing = [bool(line.strip()) for line in lines[first : first + 40]]
     double_spaced = len(spacing) > 3 and all(spacing[:3:2]) and not any(spacing[1::2])
     return Layout(delimiter, first, columns, header.fs or stated_rate(lines[:first]), double_spaced)
+
+
+def _is_filled(line: str) -> bool:
+    return bool(line.strip()) and not cells.is_comment(line)
 
 
 def _find_header(

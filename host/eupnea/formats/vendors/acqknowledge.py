@@ -18,6 +18,7 @@ from eupnea.recording import Signal
 
 _TITLE = "AcqKnowledge"
 _NEW_SEGMENT = "apnd"
+_BLOCK = 1 << 20
 _LONGEST_PATTERN = 1 << 16  # Samples after which channels of different rates line up again.
 
 
@@ -59,16 +60,18 @@ def _check_sizes(file: File, described: Any) -> None:
     limits.check_channels(file.name, len(channels))
     if not 0 < math.lcm(*(channel.frequency_divider for channel in channels)) <= _LONGEST_PATTERN:
         raise ValueError("its channels' rates do not fit together")
-    claimed = sum(abs(channel.data_length) for channel in channels)
     if not described.is_compressed:
-        if claimed > file.size:
+        if sum(abs(channel.data_length) for channel in channels) > file.size:
             raise ValueError("it is shorter than its headers say")
         return
-    limits.check_unpacked(file.name, claimed, file.size)
+    unpacked = 0
     with file.path.open("rb") as stream:
-        for channel, header in zip(channels, described.channel_compression_headers, strict=True):
+        for header in described.channel_compression_headers:
             stream.seek(header.compressed_data_offset)
-            packed = stream.read(min(header.compressed_data_len, file.size))
-            most = abs(channel.data_length)
-            if len(zlib.decompressobj().decompress(packed, most + 1)) > most:
-                raise ValueError("a channel unpacks to more than its header says")
+            packed, inflater = (
+                stream.read(min(header.compressed_data_len, file.size)),
+                zlib.decompressobj(),
+            )
+            while block := inflater.decompress(packed, _BLOCK):
+                packed, unpacked = inflater.unconsumed_tail, unpacked + len(block)
+                limits.check_unpacked(file.name, unpacked, file.size)

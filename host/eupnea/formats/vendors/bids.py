@@ -53,6 +53,11 @@ def open_signals(file: File, fs: float | None) -> Source:
     header = Header(labels, units, sensors, int(_has_header(file)), rate)
     header.time = 0 if is_time(labels[0]) else None
     source = open_text(file.name, file.text, fs, header)
+    if extra := [channel for channel in source.channels if channel.number > len(labels)]:
+        raise InputError(
+            f"{file.name} has {extra[-1].number} columns, and its sidecar names {len(labels)}; "
+            "correct its Columns"
+        )
     return replace(source, first_s=_number(said.get("StartTime")))
 
 

@@ -92,8 +92,7 @@ def _block(name: str, header: str, body: str, fs: float | None) -> _Block:
 
     titles = said.get("channeltitle", [])
     titles = titles[: cells.width(titles)] or [""] * cells.width(said.get("range", []))
-    width = cells.width([cell if cells.number(cell) is not None else "" for cell in first])
-    leading = max(0, width - len(titles)) if titles else 0
+    leading = _leading(plain, delimiter, len(titles), step_s)
     labels = ["date"] * (leading - 1) + ["time (s)"] * min(1, leading) + titles
     units = [""] * leading + [_unit(said, n) for n in range(len(titles))]
     time = leading - 1 if leading else None
@@ -111,6 +110,19 @@ def _block(name: str, header: str, body: str, fs: float | None) -> _Block:
     start, first_s = _start(said, times[0])
     comments = _comments(body, notes, delimiter, time, times[0], step_s)
     return _Block(source, leading, start, first_s, rows * step_s, comments)
+
+
+def _leading(rows: str, delimiter: str, channels: int, step_s: float) -> int:
+    """How many columns stand before the channels: none, the time, or the date and the time."""
+    top = [cells.split(line, delimiter) for line in rows.split("\n", 8)[:8] if line.strip()]
+    if not (channels and top):
+        return 0
+    for column in range(min(2, len(top[0]) - channels)):  # The last channel may be empty.
+        times = [_seconds(row[column]) or 0 for row in top if column < len(row)]
+        if len(times) > 1 and abs((times[-1] - times[0]) / (len(times) - 1) / step_s - 1) < 0.05:
+            return column + 1
+    numbers = [cell if cells.number(cell) is not None else "" for cell in top[0]]
+    return max(0, cells.width(numbers) - channels)
 
 
 def _unit(said: dict[str, list[str]], channel: int) -> str:

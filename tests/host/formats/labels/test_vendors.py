@@ -85,6 +85,10 @@ def test_audacity_points_and_empty_labels_are_kept(load):
     assert list(load("1.5\t1.5\tpeak\n2\t3\t\n")) == [(1.5, 0, "peak"), (2, 1, "")]
 
 
+def test_audacity_labels_with_no_text_survive_an_editor_that_trims_lines(load):
+    assert list(load("2.000000\t3.500000\n")) == [(2, 1.5, "")]
+
+
 def test_labels_in_samples_need_a_rate(load):
     text = "onset (samples),duration_samples,kind\n500,350,OA\n"
     with pytest.raises(InputError, match="counts in samples"):

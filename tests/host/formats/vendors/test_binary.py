@@ -120,6 +120,14 @@ def test_brainvision_pauses_stay_gaps_and_markers_follow_them(tmp_path):
     assert list(recording.annotations) == [(102, 2, "hypopnea")]
 
 
+def test_compressed_acqknowledge_is_read_within_the_limits(tmp_path):
+    path = made.write_acqknowledge(tmp_path / "a.acq", BOTH, compressed=True)
+    assert_array_equal(read(path).belt.values, BELT)
+    made.write_acqknowledge(path, {"Resp": np.zeros(limits.FREE_UNPACKED // 4)}, compressed=True)
+    with pytest.raises(InputError, match="unpacks to over"):
+        read(path)
+
+
 def test_xdf_streams_share_a_clock_and_a_short_loss_is_a_gap(tmp_path):
     kept = (TIMES < 8) | (TIMES >= 10)
     path = made.write_xdf(

@@ -43,6 +43,7 @@ EXPORTS = {
     "LabChart, one column of decimal commas": european(made.labchart({"x": BELT}, timed=False)),
     "LabChart, semicolons": european(made.labchart(BOTH)).replace("\t", ";"),
     "LabChart, commas": made.labchart(BOTH).replace("\t", ","),
+    "LabChart, a channel off": made.labchart({"Belt": BELT, "x": BELT * np.nan}).replace("nan", ""),
     "LabChart, ms": made.labchart(BOTH).replace("0.04 s", "40 ms"),
     "LabChart, dates": re.sub(r"(?m)^(?=\d)", "25/03/2024\t", made.labchart(BOTH)),
     "BIOPAC": made.biopac(MODULES),
@@ -251,6 +252,13 @@ def test_bids_without_its_sidecar_says_so(tmp_path):
     with pytest.raises(InputError, match="sidecar"):
         read(path)
     assert_array_equal(read(path, {"thorax": "2"}, FS).belt.values, OTHER)
+
+
+def test_a_sidecar_that_names_too_few_columns_is_refused(tmp_path):
+    path = made.write_bids(tmp_path / "sub-01_physio.tsv.gz", PAIR)
+    (tmp_path / "sub-01_physio.json").write_text('{"SamplingFrequency": 25, "Columns": ["resp"]}')
+    with pytest.raises(InputError, match="2 columns, and its sidecar names 1"):
+        read(path)
 
 
 def test_any_text_may_be_compressed(tmp_path):
