@@ -5,7 +5,9 @@ import time
 import numpy as np
 import pytest
 
-from eupnea import cli, verify
+from eupnea import verify
+from eupnea.board.flashing import flash
+from eupnea.board.flashing.profile import load_profile
 from eupnea.formats.log import read_log
 from tools.harnesses.cards import Image
 from tools.harnesses.emulator import emulated_pico, why_unavailable
@@ -15,6 +17,7 @@ pytestmark = [
     pytest.mark.timeout(1500),
     pytest.mark.xdist_group("pico with a card"),
 ]
+UNPLUGGED_S = 20
 
 
 @pytest.fixture(scope="module")
@@ -24,12 +27,15 @@ def image(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def pico(image):
-    """Every tenth block stalls. After each start, USB has no host for eight seconds."""
+    """Every tenth block stalls. After each start, USB has no host for a while."""
     options = ["--card", str(image.path), "--card-stall-every", "10", "--report-every", "1"]
     (settings := image.path.with_name("board.toml")).write_text("card = true")
-    with emulated_pico(*options, "--unplugged", "8") as pico:
-        wait(pico, 9)
-        assert cli.run(["flash", "--port", pico.port, "--config", str(settings)]) == 0
+    with emulated_pico(*options, "--unplugged", str(UNPLUGGED_S)) as pico:
+        wait(pico, UNPLUGGED_S + 1)
+        with flash.prompt(pico.port) as board:  # `eupnea flash` would not wait so long for USB.
+            files = flash.firmware_files(load_profile("pico", settings), "armv6m")
+            flash.install(board, files, print)
+        pico.cut_power()
         yield pico
 
 
@@ -41,13 +47,13 @@ def wait(pico, seconds):
 
 
 def test_night_with_a_pulled_card_and_a_power_cut_is_exact(pico, image, tmp_path):
-    wait(pico, 12)
+    wait(pico, 8)
     pico.cut_power()
     began = len(pico.cpu)
     wait(pico, 22)
     print(f"CPU with a card: {np.mean(pico.cpu[-10:]):.2%}")
     pico.pull_or_push_card()
-    wait(pico, 50)
+    wait(pico, 45)
     pico.pull_or_push_card()
     wait(pico, 12)
     pico.cut_power()
@@ -66,7 +72,7 @@ def test_night_with_a_pulled_card_and_a_power_cut_is_exact(pico, image, tmp_path
 
 
 def test_collect_copies_the_nights_and_deletes_them_when_asked(pico, image, command, tmp_path):
-    wait(pico, 10)
+    wait(pico, UNPLUGGED_S + 2)
     on_card = [read_log(path) for path in image.nights(tmp_path / "copies")]
     assert command("collect", "--port", pico.port, "-o", tmp_path, "--delete")[0] == 0
     for night in on_card[:-1]:

@@ -120,9 +120,9 @@ class Nights:
             while self._needed - used > 1:
                 page = used + self._needed >> 1
                 index = ((page << 7) - folder.first) * volume.cluster_blocks
-                for probe in range(index, index + 2):  # One bad block must not cut a night short.
-                    yield volume.read(volume.block_of(folder.first) + probe)
-                    if is_block_of(volume.buffer, self._found_id, probe):
+                for ahead in (0, 1, 16, 127):  # Damaged blocks must not cut a night short.
+                    yield volume.read(volume.block_of(folder.first) + index + ahead)
+                    if is_block_of(volume.buffer, self._found_id, index + ahead):
                         used = page
                         break
                 else:

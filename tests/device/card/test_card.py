@@ -214,3 +214,13 @@ def test_no_number_leaves_the_small_ints_of_a_32_bit_board(tmp_path):
     assert done[-1]["state"] == card_wire.RECORDING
     assert image.complaints() == ""
     assert verify(image.nights(tmp_path / "copies")[-1]).exact
+
+
+def test_damaged_blocks_do_not_make_the_board_cut_a_night_short(bench, image, tmp_path):
+    bench.power_up(image, 400)
+    with image.path.open("r+b") as file:
+        file.seek(file.read(1 << 20).index(card_wire.LOG_HEADER) + 125 * 512)
+        file.write(bytes(12 * 512))  # Where the board looks for the night's end.
+    bench.power_up(image, 4)
+    with pytest.warns(UserWarning, match="damaged"):
+        assert logs_on(image, tmp_path)[0].seconds > 395

@@ -20,7 +20,6 @@ _ENTRY = struct.Struct("<11sB8xH4xHI")  # Name, attributes, first cluster in hal
 _DELETED, _LABEL, _DIRECTORY = 0xE5, 0x08, 0x10
 _CLUSTER_MASK, _LAST_CLUSTER = 0x0FFFFFFF, 0x0FFFFFF6
 _DIRECTORY_BLOCKS = 4096  # The most that FAT allows.
-_LOOK_AHEAD = 3  # A file's data ends where this many blocks in a row are not its own.
 _WORKING_S = 300  # A search of a large, nearly full card takes minutes.
 
 
@@ -151,15 +150,18 @@ class Night:
         return self.head and block_of(self.head, place, self._read(place))
 
     def blocks(self, start: int) -> Iterator[CardBlock]:
-        """From that place to the last that is written. A damaged one is passed over."""
-        missing = 0
+        """From that place to the last that is written. Damaged ones are passed over."""
+        written = start  # The file's data is known to reach this place.
         for place in range(start, self.room):
             if block := self.block(place):
-                missing = 0
                 yield block
-            elif (missing := missing + 1) == _LOOK_AHEAD:
-                return
+            elif place >= written:
+                ahead = (place + (1 << power) for power in range(self.room.bit_length()))
+                if not (written := next(filter(self.block, ahead), 0)):
+                    return
 
     def _read(self, place: int) -> bytes:
-        self._blocks += islice(self._chain, max(min(place + 1, self.room) - len(self._blocks), 0))
+        if place >= self.room:
+            return b""
+        self._blocks += islice(self._chain, max(place + 1 - len(self._blocks), 0))
         return self.card.read(self._blocks[place]) if place < len(self._blocks) else b""

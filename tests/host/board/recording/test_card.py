@@ -187,7 +187,7 @@ def test_damaged_night_is_copied_around_the_damage_and_stays_on_the_card(used, t
     data = used.path.read_bytes()
     with used.path.open("r+b") as file:
         file.seek(data.index(b"\x89EUP") + 20 * 512 + 100)
-        file.write(b"rot")
+        file.write(bytes(4000))
     with board_with(used) as board:
         status, _, said = command("collect", "--port", board.port, "-o", tmp_path, "--delete")
     assert (status, "log00001.eup is damaged" in said) == (1, True)
