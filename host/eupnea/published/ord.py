@@ -70,7 +70,7 @@ def power(thorax: Floats, abdomen: Floats) -> Floats:
     for at in range(0, len(segments), _SEGMENTS_AT_ONCE):
         e = segments[at : at + _SEGMENTS_AT_ONCE]
         parts.append(e.mean(axis=1, where=e <= (e.mean(axis=1) + e.std(axis=1))[:, None]))
-    return np.maximum(np.concatenate(parts), _LEAST_POWER)
+    return np.asarray(np.maximum(np.concatenate(parts), _LEAST_POWER))
 
 
 def normalized_power(p: Floats) -> Floats:
