@@ -15,6 +15,7 @@ BREATHES = const(4)  # A sound began in it.
 _RESUMED = const(500)  # This much air ends an apnea.
 _EFFORT_FRAMES = const(15)
 _PAUSE_FRAMES = const(3)
+_IDLE_FRAMES = const(75)  # What came before this long without effort was a twitch, or settling.
 _FULL_BREATH = const(800)
 _LONGEST_FRAMES = const(4000)  # No fall is followed for longer, so its sum is within 2**24.
 
@@ -59,7 +60,7 @@ class _Tally:
         self.clear()
 
     def clear(self) -> None:
-        self.count = self._first = self._last = self._sum = self._full = 0
+        self.count = self._first = self._last = self._sum = self._full = self._idle = 0
         self._unknown = self._efforts = self._paused = self._silent = self._breathes = 0
 
     def add(self, now: int, size: int, air: Ventilation, sound: int) -> None:
@@ -72,12 +73,18 @@ class _Tally:
             self._full += 1
         self._silent += sound >> 1 & 1
         self._breathes += sound >> 2
+        if air.effort == 1:
+            self._efforts += 1
+            self._idle = 0
+            return
+        self._idle += 1
         if air.effort == UNKNOWN:
             self._unknown += 1
-        elif air.effort:
-            self._efforts += 1
         elif self._efforts < _EFFORT_FRAMES:
             self._paused += 1
+        if self._idle >= _IDLE_FRAMES:
+            self._efforts = 0
+            self._paused = self.count
 
     def describe(self, fall: Fall, lead: int, extra: int) -> None:
         count = self.count

@@ -93,6 +93,7 @@ class Ventilation:
         self._thorax_memory = _numbers(_BLIND)
         self._abdomen_memory = _numbers(_BLIND)
         self._mismatch_memory = _numbers(_BLIND)
+        self._jitter_memory = _numbers(_BLIND)
         self._changes = _numbers(_UNREST_WINDOWS)
         self.recent = array("h", [WHOLE] * RECENT)
         self._frames = self._next_change = self._next_recent = 0
@@ -124,7 +125,7 @@ class Ventilation:
         # The slopes of the belts follow flow, and not drift. No swing or sum of two passes 2**22.
         self.fault = belts.fault
         self.motion = total = swing(baseline.memory, total, self._taps, 1)
-        mismatch = swing(self._mismatch_memory, thorax - abdomen, self._taps, 1)
+        mismatch = self._mismatch(thorax - abdomen)
         thorax = swing(self._thorax_memory, thorax, self._taps, 1)
         abdomen = swing(self._abdomen_memory, abdomen, self._taps, 1)
         if not belts.paired:
@@ -142,7 +143,7 @@ class Ventilation:
         if usual:
             # A belt that is still while the other breathes on has slipped, and is not yet marked.
             air = 2 * max(thorax, abdomen)
-            if self.unpaired or 4 * air <= 3 * usual or 16 * min(thorax, abdomen) >= air:
+            if self.unpaired or 2 * air <= usual or 16 * min(thorax, abdomen) >= air:
                 air = total
             self.air = self.least_air = self.belt_air = share(air, usual)
             if baseline.near != usual:
@@ -150,6 +151,12 @@ class Ventilation:
             self.effort = _tries(self.motion, mismatch, baseline.near)
         if self._frames == WINDOW:
             baseline.learn(total)
+
+    def _mismatch(self, difference: int) -> int:
+        """0 for noise and heartbeat ripple, which swing nearly as far from frame to frame."""
+        mismatch = swing(self._mismatch_memory, difference, self._taps, 1)
+        jitter = swing(self._jitter_memory, difference, 1, 1)
+        return mismatch if 5 * mismatch >= 4 * self._taps * jitter else 0
 
     def _read_flow(self, fault: int, baseline: _Baseline, flow: int) -> None:
         flow = swing(baseline.memory, flow, self._taps, 0)

@@ -18,6 +18,7 @@ _EFFORT = 0.15  # Heartbeat ripple and a leak stay below this,
 _MISMATCH = 0.035  # and move the belts alike, to within this. Efforts against a shut airway do not.
 _EFFORT_FRAMES = 15
 _PAUSE_FRAMES = 3
+_IDLE_FRAMES = 75  # What came before this long without effort was a twitch, or the belts settling.
 _FULL_BREATH = 0.8
 _AROUSALS = (Fault.GOOD, Fault.MOVEMENT, Fault.CLIPPED)
 
@@ -137,6 +138,9 @@ def _kind(air: Ventilation, low: NDArray[np.intp]) -> str:
     if 2 * known.sum() < len(low):
         return "apnea"
     tries = known & ((air.effort[low] >= _EFFORT) | (air.mismatch[low] >= _MISMATCH))
+    idle = ~lately(tries, _IDLE_FRAMES)
+    idle[: _IDLE_FRAMES - 1] = False
+    tries[: np.flatnonzero(idle).max(initial=0)] = False
     efforts = np.cumsum(tries)
     if efforts[-1] < min(_EFFORT_FRAMES, len(low) / 2):
         return "central_apnea"

@@ -29,6 +29,7 @@ _UNREST_WINDOWS = 48
 _STALE_WINDOWS = 30
 _SMALL_WINDOWS = 4
 _LARGEST_SHARE = 4.0
+_SMOOTH = 0.8  # A swing over the jitter, for each tap of smoothing. Noise gives 0.35, breaths 3.
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +46,7 @@ class Ventilation:
     before: Floats  # The most air in the last RECENT frames; a fault counts as the baseline.
     unrest: Floats  # The median change in air from one window to the next, over four minutes.
     fault: NDArray[np.uint8]  # Of the frame itself; GOOD while any channel is.
-    mismatch: Floats  # The swing of one belt less the other.
+    mismatch: Floats  # The swing of one belt less the other; 0 where that is only noise.
     paired: Flags  # Both belts are good.
     belt_air: Floats
     motion: Floats  # The belts' swings, else the airflow's, in the signal's own unit.
@@ -136,15 +137,18 @@ def _from_belts(
         for belt in (belts.total, belts.thorax, belts.abdomen, belts.thorax - belts.abdomen)
     )
     effort = np.where(paired, thorax + abdomen, total)
+    # Noise and heartbeat ripple swing nearly as far from one frame to the next; breaths do not.
+    jitter = _swing(belts.thorax - belts.abdomen, len(fault), np.array([1.0, -1.0]))
+    mismatch *= paired & (mismatch >= _SMOOTH * len(smoothing) * jitter)
     # Real belts never cancel, so half as much again as does cancel is taken for their mismatch.
     air = np.maximum(total - np.maximum(effort - total, 0) / 2, 0)
     flips = np.diff(in_frames(belts.flipped, len(fault), False)[:, -1], prepend=False)
     usual, near = _baselines(air, (fault != Fault.GOOD) | flips, still)
     # A belt that is still while the other breathes on has slipped, and is not yet marked as bad.
     strong = 2 * np.maximum(thorax, abdomen)
-    slipped = paired & (16 * np.minimum(thorax, abdomen) < strong) & (strong > 0.75 * usual)
+    slipped = paired & (16 * np.minimum(thorax, abdomen) < strong) & (2 * strong > usual)
     air = np.where(slipped, strong, air)
-    shares = (_share(swing, near) for swing in (air, effort, mismatch * paired))
+    shares = (_share(swing, near) for swing in (air, effort, mismatch))
     return _FromBelts(_share(air, usual), *shares, effort)
 
 

@@ -308,6 +308,12 @@ def test_heartbeat_ripple_is_not_effort(engine):
     assert_events(torso.score(engine), ("central_apnea", 200, 230))
 
 
+def test_a_noisy_sensor_is_not_effort(engine):
+    found = Torso(noise=0.15).pause(100, 130).pause(200, 300).score(engine)
+    assert_events(found, ("central_apnea", 100, 130))
+    assert_bad(found, 200, 300)
+
+
 def test_movement_is_flagged_and_makes_no_event(engine):
     found = Torso().shake(200, 215).score(engine)
     assert_events(found)
