@@ -28,7 +28,8 @@ COST_KB = {
     "ord": 7,
     "cmw": 13,
     "snore": 16,  # With the spectrum.
-    "score": 11,
+    "oximetry": 6,
+    "score": 20,
     # Parts, by their keys in `Profile.for_board`
     "i2c": 1,
     "coils": 3,
