@@ -23,6 +23,7 @@ _LONGEST_PERIOD_FRAMES = const(500)
 _PERIODIC_BEATS = const(3)
 _COUNTED_FRAMES = const(100)
 _DOUBT_FRAMES = const(10)
+_STEADY = const(90)
 _SIGH = const(1750)
 _SILENT_AIR = const(300)
 _TRAIN_FRAMES = const(300)
@@ -105,16 +106,19 @@ class Judge:
         contrast = _contrast(fall)
         evidence = self._evidence(fall, counted)
         is_apnea = _is_apnea(fall)
-        if not (is_apnea or contrast >= self._hypopnea_fall or evidence >= _CONFIRMED_EVIDENCE):
-            return 0
-
+        is_clear = contrast >= self._hypopnea_fall
+        stands_out = is_clear and contrast * counted >= self._standout * fall.unrest
         in_train = evidence >= (_LONE_BELT_EVIDENCE if fall.lone_belt else _EVIDENCE)
         in_train = in_train or self._beats >= _PERIODIC_BEATS
+        allowed = (fall.lone_belt or fall.from_flow) and evidence >= _CONFIRMED_EVIDENCE
+        steady = is_clear and fall.unrest <= _STEADY
+        if not (is_apnea or stands_out or in_train or steady or allowed):
+            return 0
+
+        stands_out = stands_out and length >= self.shortest + _DOUBT_FRAMES
         restless = self._restlessness_q4 > _RESTLESS << 4 and (fall.lone_belt or not is_apnea)
         self.needs = 2 * self._desaturation if restless else self._desaturation
         self.by_breathing = 0
-        stands_out = contrast >= self._hypopnea_fall and length >= self.shortest + _DOUBT_FRAMES
-        stands_out = stands_out and contrast * counted >= self._standout * fall.unrest
         if (is_apnea or stands_out or in_train) and not (restless or fall.belts_breathe):
             self._event_end = fall.end
             if in_train or not (alone and self._skips and _follows_sigh(fall, is_apnea)):

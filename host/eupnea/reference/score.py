@@ -57,7 +57,7 @@ class Fitted(NamedTuple):
     length_weight: float = 0.01  # For each second.
     lone_belt_evidence: float = 1.1
     evidence: float = 1.6  # With two belts or airflow, in which a true fall shows more deeply.
-    confirmed_evidence: float = 0.8  # With a desaturation.
+    confirmed_evidence: float = 0.8  # With a desaturation, on one belt or airflow.
     restless: float = 0.25
 
 
@@ -73,6 +73,7 @@ _LONGEST_PERIOD_S = 100
 _PERIODIC_BEATS = 3  # With two, the healthy sleepers of Apnea-ECG gain events.
 _COUNTED_S = 20  # A fall counts for no more than this length.
 _DOUBT_S = 2  # A fall with sharp edges can measure this much too long.
+_STEADY = 0.09  # The unrest of quiet sleep, in which any clear fall can be confirmed.
 _SIGH = 1.75
 _SILENT_AIR = 0.3  # With this little air, silence makes an apnea.
 _LONGEST_APNEA_S = 125  # A sensor that is still for 130 s is off, by `quality`.
@@ -226,21 +227,21 @@ class _Judge:
     def _judge(self, fall: Fall, length_s: float, alone: bool) -> _Verdict:
         params, fitted = self._params, self._fitted
         counted_s = min(length_s, _COUNTED_S)
-        rebound, contrast = _drop(fall.recovery, fall.level), _contrast(fall)
-        hunger = fitted.hunger_weight * min(self._hunger, _LARGEST_HUNGER)
-        evidence = rebound + hunger + fitted.length_weight * counted_s
-        if rebound < params.hypopnea_fall:
-            evidence = 0
-        is_clear = contrast >= params.hypopnea_fall
+        evidence = self._evidence(fall, counted_s)
         no_air = not fall.heard if fall.is_still else fall.silent and fall.level < _SILENT_AIR
-        is_apnea = no_air and rebound >= 0.5
-        if not (is_apnea or is_clear or evidence >= fitted.confirmed_evidence):
-            return _Verdict("", False, np.inf)
-
+        is_apnea = no_air and _drop(fall.recovery, fall.level) >= 0.5
+        contrast = _contrast(fall)
+        is_clear = contrast >= params.hypopnea_fall
         stands_out = is_clear and contrast * counted_s >= params.standout_s * fall.unrest
-        stands_out = stands_out and length_s >= params.shortest_s + _DOUBT_S
         in_train = evidence >= (fitted.lone_belt_evidence if fall.lone_belt else fitted.evidence)
         in_train = in_train or self._beats >= _PERIODIC_BEATS
+        # Two belts show a true fall so deeply that they need no allowance.
+        allowed = (fall.lone_belt or fall.from_flow) and evidence >= fitted.confirmed_evidence
+        steady = is_clear and fall.unrest <= _STEADY
+        if not (is_apnea or stands_out or in_train or steady or allowed):
+            return _Verdict("", False, np.inf)
+
+        stands_out = stands_out and length_s >= params.shortest_s + _DOUBT_S
         restless = self._restlessness > fitted.restless and (fall.lone_belt or not is_apnea)
         scored = (is_apnea or stands_out or in_train) and not (restless or fall.belts_breathe)
         kind = fall.kind if is_apnea else "hypopnea"
@@ -249,6 +250,13 @@ class _Judge:
             scored = in_train or not (alone and self._follows_sigh(fall, kind, length_s))
         needs = params.desaturation_percent * (2 if restless else 1)
         return _Verdict(kind, scored, 0 if scored and is_apnea else needs)
+
+    def _evidence(self, fall: Fall, counted_s: float) -> float:
+        rebound, fitted = _drop(fall.recovery, fall.level), self._fitted
+        if rebound < self._params.hypopnea_fall:
+            return 0
+        hunger = min(self._hunger, _LARGEST_HUNGER)
+        return rebound + fitted.hunger_weight * hunger + fitted.length_weight * counted_s
 
     def _follows_sigh(self, fall: Fall, kind: str, length_s: float) -> bool:
         """Shallow breaths, or a short pause without effort, just after a sigh or a movement."""
