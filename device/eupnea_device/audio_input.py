@@ -2,14 +2,10 @@
 
 from array import array
 
-from eupnea_device.ulab_if_present import numpy as np
+from eupnea_device.ulab_if_present import numpy
 from eupnea_shared.compat import const
 from eupnea_shared.kernels.audio import extremes
 from eupnea_shared.units import AUDIO_BLOCK
-
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from typing import Any
 
 SAMPLE_US = const(125)
 _SETTLING_TICKS = const(13)  # An INMP441 wanders for half a second after its clock starts.
@@ -29,20 +25,17 @@ class AudioInput:
     """
 
     def __init__(self, blocks: int) -> None:
-        # Indexing an ndarray allocates, so each block is an array with an ndarray over its memory.
         self._blocks = tuple(array("h", bytes(2 * AUDIO_BLOCK)) for _ in range(blocks))
-        self._views: "Any" = self._blocks
         self._tones = None
-        if np is not None:
+        if numpy is not None:
             from eupnea_device.tone import ToneFinder
 
-            self._views = tuple(np.frombuffer(block, dtype=np.int16) for block in self._blocks)
             self._tones = ToneFinder()
         self._range = array("h", bytes(4))
         self._settling = _SETTLING_TICKS
         self.lost_samples = self.slips = self.clipped_blocks = self.dead_blocks = 0
         self.low = self.high = 0
-        self.tone_hz = -1 if np is None else 0
+        self.tone_hz = -1 if numpy is None else 0
 
     def take(self) -> "array[int] | None":
         """Call once a tick. Gives 320 samples, good for 40 ms, or None. Allocates nothing."""
@@ -50,7 +43,7 @@ class AudioInput:
 
     def close(self) -> None:
         # MicroPython's queue of callbacks can keep this object long after its last one.
-        self._blocks = self._views = ()
+        self._blocks = ()
         self._tones = None
 
     def _lose(self, samples: int) -> None:
@@ -61,16 +54,12 @@ class AudioInput:
         self.slips = (self.slips + 1) & _COUNT_MASK
 
     def _inspect(self, at: int) -> "array[int]":
-        block = self._blocks[at]
-        if self._tones is None:
-            found = self._range
-            extremes(block, found)
-            low, high = found[0], found[1]
-        else:
-            view = self._views[at]
-            low, high = np.min(view), np.max(view)
-            self.tone_hz = self._tones.step(view)
-        self.low, self.high = low, high
+        block, found = self._blocks[at], self._range
+        extremes(block, found)  # A quarter of the time that ulab's `min` and `max` take.
+        self.low = low = found[0]
+        self.high = high = found[1]
+        if self._tones is not None:
+            self.tone_hz = self._tones.step(block)
         if low == high:
             self.dead_blocks = (self.dead_blocks + 1) & _COUNT_MASK
         elif high >= _RAIL or low <= -_RAIL:

@@ -14,7 +14,8 @@ from eupnea.board.recording.recorder import Recorder
 from eupnea.formats import read
 from eupnea.formats.log import Log, read_log
 from eupnea.methods import METHODS
-from eupnea.recording import TICK_HZ
+from eupnea.methods.detection import detect
+from eupnea.recording import TICK_HZ, Recording, Signal
 from tools.harnesses.emulator import emulated_pico, sensor_options
 
 
@@ -27,15 +28,20 @@ def record(folder: Path, options: list[str], belts: str, seconds: int) -> Log:
 
 
 def report(adc: Log, coils: Log) -> None:
+    """Methods work in windows from their first tick, so both are cut to the same stretch."""
     first, second = (np.diff(log.counts("thorax").astype(float)) for log in (adc, coils))
     lag_ticks = np.correlate(first, second, "full").argmax() - len(second) + 1
-    print(f"the coils' recording began {lag_ticks} ticks later")
+    ticks = adc.ticks - abs(lag_ticks)
+    recordings = [
+        Recording({r: Signal(log.counts(r)[start:][:ticks] * 1.0, TICK_HZ) for r in log.scales})
+        for log, start in ((adc, max(lag_ticks, 0)), (coils, max(-lag_ticks, 0)))
+    ]
     print("| method | ADC | coils | matched | same kind |\n|---|---|---|---|---|")
     for name in adc.methods:
-        ours = coils.events(name).shifted(lag_ticks / TICK_HZ)
-        found = compare_as(METHODS[name], ours, adc.events(name))
+        theirs, ours = (detect(name, recording, "fixed") for recording in recordings)
+        found = compare_as(METHODS[name], ours, theirs)
         kinds = found.found.kind[found.pairs[:, 0]] == found.truth.kind[found.pairs[:, 1]]
-        print("", name, len(found.truth), len(ours), found.matched, kinds.sum(), "", sep=" | ")
+        print(f"| {name} | {len(theirs)} | {len(ours)} | {found.matched} | {kinds.sum()} |")
 
 
 def main() -> None:

@@ -34,7 +34,7 @@ class I2sMicrophone(AudioInput):
         self._filled_us = clock_us()
         self._is_open = self._is_reading = True
         i2s.irq(self._filled)
-        i2s.readinto(self._views[0])
+        i2s.readinto(self._blocks[0])
 
     def _filled(self, i2s: "Any") -> None:
         now = self._clock_us()
@@ -50,7 +50,7 @@ class I2sMicrophone(AudioInput):
             self._lose(lost)
         self._is_reading = self._is_open
         if self._is_open:
-            i2s.readinto(self._views[self._filling])
+            i2s.readinto(self._blocks[self._filling])
 
     def take(self) -> "array[int] | None":
         """A block ended at most two ticks ago, however far the two clocks have drifted apart."""
@@ -76,7 +76,7 @@ class I2sMicrophone(AudioInput):
         idle_us = ticks_diff(self._clock_us(), self._filled_us)
         if self._starved >= _RESTART_TICKS and not 0 <= idle_us < _RESTART_TICKS * 40_000:
             self._starved = 0
-            self._i2s.readinto(self._views[self._filling])
+            self._i2s.readinto(self._blocks[self._filling])
 
     def close(self) -> None:
         # `deinit` deletes the channel before the task that reads it, so let that read end first.
