@@ -51,7 +51,7 @@ class Cycles:
         self._choose_best_before(age, False)
         step = self._age - age if self._chosen else _LONG_AGO
         if 10 * step >= _CLOSEST * cycle:
-            score = height * max(2 * (cycle - abs(step - cycle)), cycle) // cycle  # Under 2**26.
+            score = height * max(4 * cycle - 8 * abs(step - cycle), cycle) // cycle  # Under 2**27.
             if not self._best_cycle or score > self._best_score:
                 self._best_age, self._best_score = age, score
                 self._best_cycle, self._best_strength = cycle, strength

@@ -29,7 +29,7 @@ _LONGEST_RUN = 4096  # Running sums start afresh this often, which keeps their p
 _LEAST_FAINT_MOMENT = 2  # With no plain sound to vouch for a maximum. A breath gives 5 to 25.
 _PULL = 20  # How much quieter a minimum of the TCW must be to be taken at the window's edge.
 _CLOSEST, _FARTHEST = 6, 15  # Tenths of a cycle: where the next breath is expected.
-_LEAST_WEIGHT = 0.5  # Of a maximum that is far from where it was expected.
+_LEAST_WEIGHT = 0.25  # Of a maximum that is far from where it was expected.
 _SLACK_S = 1.0  # A breath's end is not heard, so a pause may be this much longer than it seems.
 _SHORTEST_FAULT_S = 10.0
 
@@ -185,7 +185,7 @@ def cycle_points(offered: list[Point]) -> list[Point]:
             chosen.append(point)
             best = None
         elif 10 * step >= _CLOSEST * point.cycle:
-            score = point.height * max(1 - abs(step / point.cycle - 1), _LEAST_WEIGHT)
+            score = point.height * max(1 - 2 * abs(step / point.cycle - 1), _LEAST_WEIGHT)
             if not best or score > best_score:
                 best, best_score = point, score
     return [*chosen, best] if best else chosen

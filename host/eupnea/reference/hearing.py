@@ -21,6 +21,8 @@ FRAME_TICKS = 4
 STEPS_AN_OCTAVE = 16
 ROUGH_STEPS = 12  # 4.5 dB of flutter. Breaths and snores have less, and syllables more.
 
+_DROPOUT_STEPS = 21  # A tick 8 dB under its frame's second loudest has lost samples.
+_MOST_FLUTTER_STEPS = 32  # So the one deep dip between an inhale and an exhale is not speech.
 _FLOOR_FRAMES = 32  # A sound that lasts 5 s is part of the room.
 _CREEP_STEPS = 1.25  # A frame: 3 dB a second, as when a phone's gain control recovers.
 _LASTING_FRAMES = 3  # 0.48 s. Anything shorter is a click.
@@ -120,14 +122,16 @@ def analyse(sound: Sound) -> Frames:
 
 def characteristic_waveform(ticks: Floats) -> Floats:
     """Equation 4, in steps: each frame's loudness, from a row of ticks."""
-    return np.floor(ticks.mean(axis=1))
+    least = np.sort(ticks)[:, -2:-1] - _DROPOUT_STEPS
+    loudness: Floats = np.floor(np.maximum(ticks, least).mean(axis=1))
+    return loudness
 
 
 def syllable_depth(ticks: Floats) -> Floats:
     """Flutter: how far the frame before dips under both its neighbours. A slope has none."""
     depth, top = np.zeros(len(ticks)), ticks.max(axis=1)
     depth[2:] = np.minimum(top[:-2], top[2:]) - ticks[1:-1].min(axis=1)
-    return np.maximum(depth, 0)
+    return np.clip(depth, 0, _MOST_FLUTTER_STEPS)
 
 
 def reduce_contrast(loudness: Floats) -> Floats:
@@ -137,7 +141,8 @@ def reduce_contrast(loudness: Floats) -> Floats:
     swing[swing > 0] *= _WEAKENING
     total, count = _recent_sum(np.abs(swing), _SIZE_FRAMES)
     scaled = _SIZE * swing * count / (total + _LEAST_SIZE_STEPS * count)
-    return np.clip(np.floor(scaled + 0.5), -_LARGEST, _LARGEST)
+    waveform: Floats = np.clip(np.floor(scaled + 0.5), -_LARGEST, _LARGEST)
+    return waveform
 
 
 def find_sounds(lasting: Floats, rise: Floats, room: Floats, flutter: Floats) -> _Sounds:

@@ -81,7 +81,7 @@ class _Estimate(NamedTuple):
 def follow(frames: Frames) -> Rhythm:
     lengths = _in_spans(np.ones(len(frames.waveform), int)).sum(axis=1).tolist()
     plain = np.append(frames.proven[SPAN - 1 : -1 : SPAN], frames.proven[-1])
-    talk, has_sound = find_talk(frames), _in_spans(frames.audible).any(axis=1)
+    talk, has_sound = find_talk(frames), _in_spans(frames.audible).max(axis=1)
     turns = count_turns(frames)
     total, heard, age, period, found, settled = np.zeros(_LAGS), 0, 0, 0, False, False
     rows = []

@@ -2,7 +2,7 @@
 
 from eupnea_shared.compat import const, micropython, ptr8, ptr16
 
-# An array of measures starts with the four ticks' levels. Then come:
+# An array of measures starts with the four ticks' levels, which become their steps. Then come:
 LOUDNESS = const(4)
 FLUTTER = const(5)  # How far the frame before dips under both its neighbours.
 LASTING = const(6)  # The lowest loudness of the last few frames.
@@ -16,6 +16,8 @@ _LOUDNESS_SUM = const(13)  # Of the last 32 frames.
 _SIZE_SUM_Q2 = const(14)  # Of the last 64.
 MEASURES = const(15)
 
+_DROPOUT_STEPS = const(21)
+_MOST_FLUTTER_STEPS = const(32)
 _LASTING_FRAMES = const(3)
 _CREEP_STEPS_Q2 = const(5)
 _DEEPEST_STEPS = const(21)
@@ -25,8 +27,8 @@ _LEAST_SIZE_Q2 = const(8)
 @micropython.viper
 def measure_ticks(measures: ptr16, bounds: ptr16) -> int:
     """Set LOUDNESS and FLUTTER. A tick's loudness is exactly floor(16 log2(level)), or 32."""
-    total = 0
     top = 0
+    second = 0
     bottom = 255
     for tick in range(4):
         level = measures[tick] & 0x7FFF
@@ -38,15 +40,25 @@ def measure_ticks(measures: ptr16, bounds: ptr16) -> int:
             steps -= 16
         while level >= bounds[steps & 15]:
             steps += 1
-        total += steps
+        measures[tick] = steps
         if steps > top:
+            second = top
             top = steps
+        elif steps > second:
+            second = steps
         if steps < bottom:
             bottom = steps
+    least = second - _DROPOUT_STEPS
+    total = 0
+    for tick in range(4):
+        steps = measures[tick]
+        total += steps if steps > least else least
     rim = measures[_OLDER_TOP]
     if top < rim:
         rim = top
     rim -= measures[_LAST_BOTTOM]
+    if rim > _MOST_FLUTTER_STEPS:
+        rim = _MOST_FLUTTER_STEPS
     measures[FLUTTER] = rim if rim > 0 else 0
     measures[LOUDNESS] = total >> 2
     measures[_OLDER_TOP] = measures[_LAST_TOP]
