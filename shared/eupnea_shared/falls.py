@@ -34,7 +34,7 @@ class Fall:
         self.awaited = 0  # Frames of its recovery that are still to be seen.
         self.onset = self.end = self.is_still = self.kind = self.level = self.before = 0
         self.recovery = self.peak = self.unrest = self.from_flow = self.lone_belt = 0
-        self.belts_breathe = self.after_fault = self.into_fault = 0
+        self.opposed = self.belts_breathe = self.after_fault = self.into_fault = 0
         self.deaf = self.breaths_in_it = self.silence_in_it = self.breaths_after = 0
 
     def follow(self, air: Ventilation, sound: int) -> bool:
@@ -60,7 +60,9 @@ class _Tally:
         self.clear()
 
     def clear(self) -> None:
-        self.count = self._first = self._last = self._sum = self._full = self._idle = 0
+        self.count = self._first = self._last = self._sum = self._full = self._opposed = (
+            self._idle
+        ) = 0
         self._unknown = self._efforts = self._paused = self._silent = self._breathes = 0
 
     def add(self, now: int, size: int, air: Ventilation, sound: int) -> None:
@@ -71,6 +73,7 @@ class _Tally:
         self._sum += size
         if air.belt_air >= _FULL_BREATH:
             self._full += 1
+        self._opposed += air.opposed
         self._silent += sound >> 1 & 1
         self._breathes += sound >> 2
         if air.effort == 1:
@@ -92,6 +95,7 @@ class _Tally:
         fall.end = self._last + 1 - lead + extra
         fall.level = (self._sum + count) // count if self._sum else 0  # Shares are rounded down.
         fall.belts_breathe &= 2 * self._full > count
+        fall.opposed = int(2 * self._opposed > count)
         fall.breaths_in_it = int(4 * self._breathes > 3 * count)
         fall.silence_in_it = int(2 * self._silent > count)
         if 2 * self._unknown > count:
@@ -138,6 +142,8 @@ class Finder:
             self._still_run = 0
             if resumed:
                 self._still.clear()
+            elif self._has_apnea and air.opposed:  # The airway stays shut.
+                self._still.add(now, least, air, sound)
         return self._reduced.count == _LONGEST_FRAMES
 
     def end(self) -> bool:

@@ -75,6 +75,7 @@ class Ventilation:
     least_air  what apneas are judged by: the airflow where it is good (`from_flow`), else the belts
     belt_air   what the belts show
     effort     1 or 0; UNKNOWN too where a lone belt has to stand for the air
+    opposed    1 if the belts are a quarter of a breath or more out of step, or one is still
     recent     `air` in the last RECENT frames, in no order; a fault counts as the baseline
     unrest     the median change in air from one window to the next, over four minutes
     motion     the belts' swings, else the airflow's, in the signal's own unit; below 2**22
@@ -100,7 +101,7 @@ class Ventilation:
         self._sign = self.unpaired = 1
         self.air = self.least_air = self.belt_air = self.effort = UNKNOWN
         self._sampled = WHOLE
-        self.from_flow = self.unrest = self.motion = self.fault = 0
+        self.opposed = self.from_flow = self.unrest = self.motion = self.fault = 0
 
     def step(self, thorax: int, abdomen: int, total: int, flow: int) -> None:
         """Take each signal's sum over a frame of five ticks."""
@@ -140,6 +141,7 @@ class Ventilation:
             total = max(total - (max(self.motion - total, 0) >> 1), 0)
         usual = baseline.step(belts.fault or belts.sign != self._sign)
         self._sign = belts.sign
+        self.opposed = 1 if usual and 10 * mismatch > 7 * self.motion else 0
         if usual:
             # A belt that is still while the other breathes on has slipped, and is not yet marked.
             air = 2 * max(thorax, abdomen)

@@ -56,7 +56,7 @@ class Judge:
         self._hunger_q6 = self._restlessness_q4 = self._window = 0
         self._fall_end = self._period = self._beats = 0
         self._peak = self._older_peak = -1
-        self._event_end = -_TRAIN_FRAMES
+        self._event_end = self._apnea_end = -_TRAIN_FRAMES
         self.by_breathing = self.needs = 0
 
     def verdict(self, fall: Fall, now: int) -> int:
@@ -72,6 +72,8 @@ class Judge:
         self._compare_peaks(fall.peak)
         self._count_beats(fall)
         kind = self._judge(fall, length, alone)
+        if fall.is_still:
+            self._apnea_end = fall.end
         if _drop(fall.recovery, fall.level) >= self._hypopnea_fall:
             self._hunger_q6 += min(max(fall.recovery - WHOLE, 0), _LARGEST_OVERSHOOT) << 6
         return kind
@@ -108,9 +110,10 @@ class Judge:
         is_apnea = _is_apnea(fall)
         is_clear = contrast >= self._hypopnea_fall
         stands_out = is_clear and contrast * counted >= self._standout * fall.unrest
-        in_train = evidence >= (_LONE_BELT_EVIDENCE if fall.lone_belt else _EVIDENCE)
+        faint = fall.lone_belt or (fall.opposed and fall.onset - self._apnea_end > _TRAIN_FRAMES)
+        in_train = evidence >= (_LONE_BELT_EVIDENCE if faint else _EVIDENCE)
         in_train = in_train or self._beats >= _PERIODIC_BEATS
-        allowed = (fall.lone_belt or fall.from_flow) and evidence >= _CONFIRMED_EVIDENCE
+        allowed = (faint or fall.from_flow) and evidence >= _CONFIRMED_EVIDENCE
         steady = is_clear and fall.unrest <= _STEADY
         if not (is_apnea or stands_out or in_train or steady or allowed):
             return 0

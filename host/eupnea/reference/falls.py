@@ -49,6 +49,7 @@ class Fall(NamedTuple):
     unrest: float
     from_flow: bool
     lone_belt: bool
+    opposed: bool  # The belts worked against each other for most of it.
     belts_breathe: bool  # The airflow fell, but two belts show full breaths.
     after_fault: bool
     into_fault: bool  # A fault other than an arousal hides the recovery.
@@ -93,9 +94,11 @@ def _spans(air: Ventilation, limits: Limits) -> Iterator[_Span]:
         while pauses and pauses[-1][0] < stop:
             first, last = pauses.pop()
             if first >= start:
-                first = start + int(np.flatnonzero(resumed[start:first]).max(initial=0))
+                begun = start + int(np.flatnonzero(resumed[start:first]).max(initial=0))
                 last += int(np.flatnonzero(resumed[last:stop]).min(initial=stop - last))
-                yield _Span(start, last, first + np.flatnonzero(still[first:last]))
+                # Once air has stopped, belts that oppose each other show that it stays so.
+                shut = np.append(still[begun:first], still[first:last] | air.opposed[first:last])
+                yield _Span(start, last, begun + np.flatnonzero(shut))
                 start = last + 1
         if stop - start + _REDUCED_EXTRA >= limits.shortest:
             yield _Span(start, stop, None)
@@ -125,6 +128,7 @@ def _measure(air: Ventilation, ears: _Ears, span: _Span, known: int) -> Fall:
         unrest=float(air.unrest[start]),
         from_flow=from_flow,
         lone_belt=not (from_flow or paired),
+        opposed=bool(air.opposed[low].mean() > 0.5),
         belts_breathe=from_flow and paired and (air.belt_air[low] >= _FULL_BREATH).mean() > 0.5,
         after_fault=bool(np.isnan(air.air[max(start - WINDOW, 0) : start]).any()),
         into_fault=bool(failed),

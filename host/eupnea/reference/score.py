@@ -56,8 +56,8 @@ class Fitted(NamedTuple):
     hunger_weight: float = 0.5
     length_weight: float = 0.01  # For each second.
     lone_belt_evidence: float = 1.1
-    evidence: float = 1.6  # With two belts or airflow, in which a true fall shows more deeply.
-    confirmed_evidence: float = 0.8  # With a desaturation, on one belt or airflow.
+    evidence: float = 1.6  # With airflow or two belts in step, which show a true fall deeply.
+    confirmed_evidence: float = 0.8  # With a desaturation; not for two belts in step.
     restless: float = 0.25
 
 
@@ -77,7 +77,7 @@ _STEADY = 0.09  # The unrest of quiet sleep, in which any clear fall can be conf
 _SIGH = 1.75
 _SILENT_AIR = 0.3  # With this little air, silence makes an apnea.
 _LONGEST_APNEA_S = 125  # A sensor that is still for 130 s is off, by `quality`.
-_TRAIN_S = 60
+_TRAIN_FRAMES = 60 * FRAME_HZ
 _SIGH_PAUSE_S = 20
 # Blood takes time to reach the finger, so SpO2 is followed from this long after a fall's onset to
 # this long after its end. In the IIT nights it is lowest 15 s after the end; in 95%, within 32 s.
@@ -183,11 +183,11 @@ class _Judge:
         self._hunger = self._restlessness = 0.0
         self._peaks: list[float] = []
         self._window = self._fall_end = self._period = self._beats = 0
-        self._event_end = -np.inf
+        self._event_end = self._apnea_end = -np.inf
 
     def verdict(self, fall: Fall) -> _Verdict:
         length_s = (fall.end - fall.onset) / FRAME_HZ
-        alone = fall.onset - self._event_end >= _TRAIN_S * FRAME_HZ
+        alone = fall.onset - self._event_end >= _TRAIN_FRAMES
         if self._came_off(fall, length_s, alone):
             return _Verdict("bad_signal", True, 0)
         longest_s = _LONGEST_APNEA_S if fall.is_still else self._params.longest_s
@@ -198,6 +198,8 @@ class _Judge:
         self._compare_peaks(fall.peak)
         self._count_beats(fall)
         verdict = self._judge(fall, length_s, alone)
+        if fall.is_still:
+            self._apnea_end = fall.end
         if _drop(fall.recovery, fall.level) >= self._params.hypopnea_fall:
             self._hunger += min(max(fall.recovery - 1, 0), _LARGEST_OVERSHOOT)
         return verdict
@@ -233,10 +235,12 @@ class _Judge:
         contrast = _contrast(fall)
         is_clear = contrast >= params.hypopnea_fall
         stands_out = is_clear and contrast * counted_s >= params.standout_s * fall.unrest
-        in_train = evidence >= (fitted.lone_belt_evidence if fall.lone_belt else fitted.evidence)
+        # A fall in air hardly shows on one belt, or on two that work against each other. Just after
+        # an apnea that is no excuse, since its recovery breaths have raised the baseline.
+        faint = fall.lone_belt or (fall.opposed and fall.onset - self._apnea_end > _TRAIN_FRAMES)
+        in_train = evidence >= (fitted.lone_belt_evidence if faint else fitted.evidence)
         in_train = in_train or self._beats >= _PERIODIC_BEATS
-        # Two belts show a true fall so deeply that they need no allowance.
-        allowed = (fall.lone_belt or fall.from_flow) and evidence >= fitted.confirmed_evidence
+        allowed = (faint or fall.from_flow) and evidence >= fitted.confirmed_evidence
         steady = is_clear and fall.unrest <= _STEADY
         if not (is_apnea or stands_out or in_train or steady or allowed):
             return _Verdict("", False, np.inf)

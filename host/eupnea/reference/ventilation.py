@@ -10,7 +10,6 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 from scipy.ndimage import maximum_filter1d, minimum_filter1d
 
-from eupnea.channels import WAVES
 from eupnea.recording import Floats, Recording
 from eupnea.reference.belts import FS, Belts, pair_belts
 from eupnea.reference.quality import Fault, assess
@@ -23,12 +22,14 @@ WINDOW = 25  # Frames over which a swing is measured.
 BLIND = WINDOW + 10  # Frames for which a fault stays in the filter and the window.
 RECENT = 40  # Frames in which the breaths before a fall, and after it, are looked for.
 
+_ROLES = ("thorax", "abdomen", "flow")
 _SETTLING = 70  # Frames at the start, in which a board is still matching its belts.
 _BASELINE_WINDOWS = 24  # Two minutes.
 _UNREST_WINDOWS = 48
 _STALE_WINDOWS = 30
 _SMALL_WINDOWS = 4
 _LARGEST_SHARE = 4.0
+_OPPOSED = 0.7  # Mismatch over effort, for two sines a quarter of a turn apart.
 _SMOOTH = 0.8  # A swing over the jitter, for each tap of smoothing. Noise gives 0.35, breaths 3.
 
 
@@ -47,6 +48,7 @@ class Ventilation:
     unrest: Floats  # The median change in air from one window to the next, over four minutes.
     fault: NDArray[np.uint8]  # Of the frame itself; GOOD while any channel is.
     mismatch: Floats  # The swing of one belt less the other; 0 where that is only noise.
+    opposed: Flags  # The belts are a quarter of a breath or more out of step, or one is still.
     paired: Flags  # Both belts are good.
     belt_air: Floats
     motion: Floats  # The belts' swings, else the airflow's, in the signal's own unit.
@@ -62,7 +64,7 @@ class _FromBelts(NamedTuple):
 
 def measure_ventilation(recording: Recording, smoothing_s: float, still: float) -> Ventilation:
     """Needs a belt or airflow. `still` is an apnea's share of the baseline."""
-    waves = {role: signal for role, signal in recording.signals.items() if role in WAVES}
+    waves = {role: signal for role, signal in recording.signals.items() if role in _ROLES}
     frames = int(max(signal.seconds for signal in waves.values()) * FRAME_HZ)
     smoothing = np.ones(max(1, round(smoothing_s * FRAME_HZ)))
     flow = least_flow = motion = np.full(frames, np.nan)
@@ -92,6 +94,7 @@ def measure_ventilation(recording: Recording, smoothing_s: float, still: float) 
         _unrest(air),
         np.where(np.min(faults, axis=0) == Fault.GOOD, np.uint8(Fault.GOOD), faults[-1]),
         seen.mismatch,
+        seen.mismatch > _OPPOSED * seen.effort,
         paired,
         seen.air,
         motion,

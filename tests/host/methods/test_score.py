@@ -159,6 +159,11 @@ def test_breathing_that_waxes_and_wanes_in_time_is_a_hypopnea_a_cycle(engine):
     assert list(late.kind) == ["hypopnea"] * 9
 
 
+def test_belts_that_oppose_each_other_and_never_cancel_are_a_mixed_apnea_after_a_pause(engine):
+    found = Torso().pause(200, 214).scale(214, 228, -0.3, 1.1).score(engine)
+    assert_events(found, ("mixed_apnea", 200, 228), within_s=3)
+
+
 def test_the_quiet_between_the_movements_of_waking_is_no_event(engine):
     torso = Torso(1600)
     for start, size in zip(range(60, 1600, 28), np.resize([2.5, 9, 5, 1.7, 13], 55), strict=True):
@@ -212,6 +217,17 @@ def test_where_the_probe_is_off_a_hypopnea_is_possible_and_not_sure(engine):
     assert found.onset == pytest.approx([100, 200, 300, 400], abs=2)
     assert found.measures["sure"].tolist() == [0, 1, 1, 1]
     assert np.isnan(found.measures["desaturation"]).tolist() == [True, False, False, False]
+
+
+@pytest.mark.parametrize(("thorax", "abdomen", "count"), [(0.5, 0.5, 0), (-0.3, 1.4, 1)])
+def test_in_uneven_breathing_two_belts_must_oppose_each_other_to_be_confirmed(
+    engine, thorax, abdomen, count
+):
+    torso = Torso(500).scale(400, 420, thorax, abdomen).scale(420, 428, 1.4)
+    sizes = np.repeat([1, 0.87, 0.74, 0.87, 1, 1.13], 5 * FS)
+    torso.belts[:, torso.during(0, 390)] *= np.resize(sizes, 390 * FS)
+    night = with_oximeter(torso, (400, 420, 3))
+    assert len(detect("score", night, engine=engine, params={"standout_s": 400})) == count
 
 
 def test_a_desaturation_without_a_fall_in_air_is_no_event(engine):
