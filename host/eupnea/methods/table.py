@@ -176,7 +176,7 @@ METHODS = {
         ),
         Method(
             "score",
-            "apneas, hypopnea candidates and bad signal",
+            "apneas, hypopneas and bad signal",
             (*_BELTS, ("flow",)),
             {
                 kinds.OBSTRUCTIVE_APNEA: ("obstructive_apnea", _DEPTH),
