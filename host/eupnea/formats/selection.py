@@ -186,7 +186,7 @@ def _wanted(
     asked = method.choose(named)
     if not asked:
         return method.choose((*named, *fitting))
-    joining = {"sound", *READINGS, *(_BELTS if set(asked) & set(_BELTS) else ())}
+    joining = {"sound", *(_BELTS if set(asked) & set(_BELTS) else ())}
     # If only second files were named, the first file is surely meant to be used too.
     together = method.choose((*named, *(r for r in fitting if untouched or r in joining)))
     return together if set(asked) <= set(together) else asked

@@ -176,6 +176,13 @@ def test_readings_are_told_from_their_status_and_from_a_pulse_wave(tmp_path):
     }
 
 
+def test_an_oximeter_joins_named_belts_only_if_it_is_named_too(tmp_path):
+    path = table(tmp_path / "a.csv", "time_s,Chest,SpO2", TIMES, BELT, SATURATION)
+    asked = ({}, {"thorax": "Chest"}, {"thorax": "Chest", "spo2": "SpO2"}, {"spo2": "SpO2"})
+    used = ["spo2" in read(path, signals, method=METHODS["score"]).roles for signals in asked]
+    assert used == [True, False, True, True]
+
+
 def test_a_slow_snore_index_is_no_microphone(tmp_path):
     counts = np.arange(300).reshape(10, 30)
     path = edf(tmp_path / "a.edf", [signal("Snore.2s", counts)], record_s=60)

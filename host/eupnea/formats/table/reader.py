@@ -101,7 +101,7 @@ def _load(
         filled = np.flatnonzero(np.any([np.isfinite(column) for column in values], axis=0))
         kept = slice(0, filled[-1] + 1 if len(filled) else 0)
         try:
-            clock = clock_of(text, rows, time, values.pop(0), kept, fs)
+            clock = clock_of(name, rows, time, values.pop(0), kept, fs, text)
         except InputError as cause:
             if not fs:
                 raise

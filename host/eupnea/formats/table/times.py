@@ -3,13 +3,14 @@
 import re
 from dataclasses import dataclass
 from datetime import datetime
+from pathlib import Path
 
 import numpy as np
 
 from eupnea.channels import READINGS, WAVES
 from eupnea.errors import InputError, warn
 from eupnea.formats import limits
-from eupnea.formats.file import Text
+from eupnea.formats.file import File, Text
 from eupnea.formats.roles import is_counter, is_time, role_of, seconds_in, words
 from eupnea.formats.source import UNKNOWN_DAY, settle_rate
 from eupnea.formats.table import cells, counters, dates
@@ -98,10 +99,20 @@ def _with_date(start: datetime | None, row: list[str]) -> datetime | None:
 
 
 def clock_of(
-    text: Text, rows: Rows, time: TimeColumn, times: Floats, kept: slice, fs: float | None
+    path: Path | str,
+    rows: Rows,
+    time: TimeColumn,
+    times: Floats,
+    kept: slice,
+    fs: float | None,
+    text: Text | None = None,
 ) -> Clock:
-    """The clock of the `kept` rows. Those with no time lie evenly between their neighbours."""
-    name, column = rows.name, rows.layout.columns[time.index]
+    """The clock of the `kept` rows. Those with no time lie evenly between their neighbours.
+
+    `text` is the table, where that is not simply the file at `path`.
+    """
+    name, column = str(path), rows.layout.columns[time.index]
+    text = text or File.at(Path(path)).text
     known = np.flatnonzero(np.isfinite(times))
     if fs and time.counts_rows and len(known):
         if len(known) == kept.stop and (clock := counters.clock_by_count(name, times[known], fs)):
