@@ -23,10 +23,31 @@ class Event(NamedTuple):
 
 
 class Events:
-    """Columns of equal length, sorted by onset. Times are seconds from the first sample.
+    """A table of timed events, sorted by onset. Iterating gives `(onset, duration, kind)`.
 
-    `duration` and `kind` may be single values. Keyword arguments are a method's own measures:
-    floats, NaN where one does not apply.
+    Parameters
+    ----------
+    onset
+        Seconds from the recording's first sample.
+    duration
+        Seconds: one for each event, or one for all.
+    kind
+        Such as "hypopnea": one for each event, or one for all.
+    **measures
+        A method's own columns: floats, with NaN where one does not apply.
+
+    Attributes
+    ----------
+    onset, duration, end, kind
+        Arrays of equal length.
+    measures
+        The other columns, by name.
+
+    Examples
+    --------
+    >>> events = eupnea.Events([10, 70], 15, ["apnea", "hypopnea"], depth=[0.9, 0.4])
+    >>> events.select(events.measures["depth"] > 0.5)
+    Events(1 apnea)
     """
 
     def __init__(
@@ -70,16 +91,20 @@ class Events:
         return self.onset + self.duration
 
     def of_kind(self, *kinds: str) -> Events:
+        """Only the events of these kinds."""
         return self.select(np.fromiter((kind in kinds for kind in self.kind), bool, len(self)))
 
     def select(self, which: slice | NDArray[Any]) -> Events:
+        """The rows that a slice, a mask or an array of indices picks."""
         measures = {name: values[which] for name, values in self.measures.items()}
         return Events(self.onset[which], self.duration[which], self.kind[which], **measures)
 
     def shifted(self, seconds: float) -> Events:
+        """The same events, that much later."""
         return Events(self.onset + seconds, self.duration, self.kind, **self.measures)
 
     def columns(self) -> dict[str, NDArray[Any]]:
+        """Every column, by name."""
         return {"onset": self.onset, "duration": self.duration, "kind": self.kind, **self.measures}
 
     def to_pandas(self) -> pandas.DataFrame:

@@ -22,7 +22,17 @@ LOWEST_AUDIO_HZ = 1000  # Sound sampled more slowly than this is taken to be an 
 
 @dataclass(frozen=True, eq=False)
 class Signal:
-    """Evenly spaced samples from time zero. NaN marks a gap."""
+    """Evenly spaced samples from time zero.
+
+    Attributes
+    ----------
+    values
+        An array of floats. NaN marks a gap.
+    fs, seconds
+        The rate in Hz, and the length.
+    label, unit
+        As the file gave them.
+    """
 
     values: Floats
     fs: float
@@ -38,9 +48,18 @@ class Signal:
 class Sound:
     """Like a Signal, but read in blocks, since a night of audio does not fit in memory.
 
-    Each call of `blocks` starts again from the first sample. Blocks have any length. Audio has a
-    full scale of +-1. `spectrum` gives the held channel of that name, a row for each tick, where
-    it is known without the samples, as it is in a log.
+    Attributes
+    ----------
+    blocks
+        Each call starts again from the first sample, and yields arrays of any length. Audio has a
+        full scale of +-1.
+    length, fs, seconds
+        The number of samples, their rate in Hz, and their time.
+    is_audio
+        False for sound under 1 kHz, which is taken as a trace of loudness.
+    spectrum
+        None, or a function that gives the channel of that name, a row for each tick, where it is
+        known without the samples, as it is in a log.
     """
 
     blocks: Callable[[], Iterator[Floats]]
@@ -52,6 +71,7 @@ class Sound:
 
     @classmethod
     def of(cls, values: Floats, fs: float, label: str = "", unit: str = "") -> Sound:
+        """A Sound from an array."""
         return cls(partial(_in_blocks, values), len(values), fs, label, unit)
 
     @property
@@ -67,6 +87,7 @@ class Sound:
         return self.spectrum is not None or self.is_audio
 
     def load(self) -> Signal:
+        """All of it at once, as a Signal."""
         return Signal(np.concatenate([np.empty(0), *self.blocks()]), self.fs, self.label, self.unit)
 
 
@@ -76,11 +97,27 @@ def _in_blocks(values: Floats, size: int = 1 << 18) -> Iterator[Floats]:
 
 @dataclass(frozen=True, eq=False)
 class Recording:
-    """`signals` maps each role that is present, but for sound, to its signal.
+    """Signals on one clock, each in its role.
 
-    Inspiration reads upward on belts and flow, and downward on pressure. SpO2 is in percent,
-    and pulse in beats a minute. `start` is the clock time of the first sample, if known, and
-    `clock_rate` the true length of one of its seconds.
+    Attributes
+    ----------
+    signals
+        A Signal for each role that is present, but for sound. Breathing in reads upward on belts
+        and flow, and downward on pressure. SpO2 is in percent, and pulse in beats a minute.
+    sound
+        A Sound, or None.
+    annotations
+        The Events that the file itself holds.
+    name, roles, seconds
+        The file's name, the roles that are present, and the length.
+    start, clock_rate
+        The clock time of the first sample, if known, and the true length of one of its seconds.
+
+    Examples
+    --------
+    >>> belt = eupnea.Signal(eupnea.read("eupnea-demo/demo.edf").belt.values[:1500], fs=25)
+    >>> eupnea.Recording({"thorax": belt}).seconds
+    60.0
     """
 
     signals: Mapping[str, Signal] = field(default_factory=dict)

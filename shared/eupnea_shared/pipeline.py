@@ -30,10 +30,25 @@ def _parameters(name: str, table: "Any", overrides: "dict[str, int]") -> "dict[s
 
 
 class Pipeline:
-    """Runs the methods. The constructor allocates everything.
+    """Runs the methods, a tick at a time. The constructor allocates everything.
 
-    `emit(kind, start, length, value)` gets small ints: a code from `kinds`, then times in ticks,
-    already corrected for filter delay. `tick` is the number of the first tick.
+    Parameters
+    ----------
+    emit
+        Called as `emit(kind, start, length, value)` with small ints: a code from `kinds`, two
+        times in ticks that are already corrected for filter delay, and the measure that `kinds`
+        names.
+    settings
+        What to read and run. By default, two belts and sound, with every method that they allow.
+    tick
+        The number of the first tick.
+
+    Attributes
+    ----------
+    held
+        The row of slow channels. Write SpO2, in tenths, to `held[channels.SPO2_COLUMN]`.
+    methods
+        The running methods, by name.
     """
 
     def __init__(self, emit: Emit, settings: "Settings | None" = None, tick: int = 0) -> None:

@@ -20,11 +20,19 @@ METHODS = (
 
 
 class Settings:
-    """Channels, methods and parameters.
+    """What a Pipeline reads and runs.
 
-    `channels` and `inverted` are sums of the bits in `channels`; an inverted channel reads
-    inspiration downward. `methods` defaults to all that the channels allow. `parameters` maps a
-    method to overrides of its module's `PARAMETERS`, in thousandths of the unit in the name.
+    Parameters
+    ----------
+    channels
+        A sum of the bits in `units` and `channels`, such as `THORAX | SPO2`.
+    methods
+        Their names. By default, all that the channels allow.
+    parameters
+        For each method, overrides of its module's `PARAMETERS`, in thousandths of the unit in the
+        name: `{"score": {"shortest_s": 12_000}}`.
+    inverted
+        The bits of the channels that read downward as the sleeper breathes in.
     """
 
     def __init__(

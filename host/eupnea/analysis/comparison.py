@@ -43,9 +43,24 @@ def bland_altman(found: ArrayLike, truth: ArrayLike) -> BlandAltman:
 
 @dataclass(frozen=True, eq=False)
 class Comparison:
-    """`pairs` has a row for each match: an index into `found`, and one into `truth`.
+    """Two lists of events, paired one to one.
 
-    A share of nothing is 1.0, so two empty lists agree. Errors are found minus true.
+    Attributes
+    ----------
+    found, truth
+        The two lists.
+    pairs, matched
+        A row for each match, with an index into `found` and one into `truth`; and their number.
+    missed, extra
+        The true events, and the found ones, that have no pair.
+    precision, recall, f1
+        With no events to divide by, each is reported as 1, so two empty lists agree.
+    onset_error, end_error
+        Found minus true for each pair, in seconds.
+    confusion
+        Counts by true kind and found kind.
+    measures
+        The found and true values of the pairs, for each quantity that both lists have.
     """
 
     found: Events
@@ -114,11 +129,35 @@ class Comparison:
 def compare(
     found: Events, truth: Events, *, tolerance_s: float | None = None, overlap: float = 0.0
 ) -> Comparison:
-    """Pair events one to one, whatever their kinds.
+    """Pair two lists of events one to one, whatever their kinds.
 
-    With `tolerance_s`, onsets must be no further apart than that. Otherwise the weighted overlap,
-    2 |A and B| / (|A| + |B|), must be above `overlap`, so 0 accepts any overlap. An event without
-    length needs an onset within half a second or, when any overlap will do, to lie in the other.
+    Parameters
+    ----------
+    found
+        The events to judge.
+    truth
+        The events that are taken as true.
+    tolerance_s
+        If given, a pair needs onsets that are no further apart than this.
+    overlap
+        Otherwise a pair needs a weighted overlap above this: twice the time that the two share,
+        over the sum of their lengths. 0 accepts any overlap. An event without length needs an
+        onset within half a second or, when any overlap will do, to lie in the other.
+
+    Returns
+    -------
+    Comparison
+        The pairs, with precision, recall, F1 and the errors of timing.
+
+    Notes
+    -----
+    The weighted overlap is that of Holm et al., "BreathFinder", 2024.
+
+    Examples
+    --------
+    >>> found, truth = eupnea.Events([1.0, 5.1, 7.0]), eupnea.Events([1.0, 5.0])
+    >>> eupnea.compare(found, truth, tolerance_s=0.2)
+    Comparison(2 matched, 0 missed, 1 extra, F1 0.800)
     """
     check_rule(tolerance_s, overlap)
     if tolerance_s is None:

@@ -28,7 +28,27 @@ class NightSummary:
 
 
 def summarize(events: Events, seconds: float) -> NightSummary:
-    """Count what `score` found in a recording of that many seconds. Other kinds are ignored."""
+    """Count a night's apneas and hypopneas, and give their number an hour.
+
+    Parameters
+    ----------
+    events
+        What "score" found. Other kinds are ignored.
+    seconds
+        The length of the recording. Time in `bad_signal` is taken off it.
+
+    Returns
+    -------
+    NightSummary
+        `counts` by kind, `valid_seconds`, and three rates an hour: `rei` of all events, `sure_rei`
+        of the sure ones, and `apnea_index`. They are None for under five valid minutes.
+
+    Examples
+    --------
+    >>> from eupnea.analysis.night import summarize
+    >>> summarize(eupnea.Events([60, 400, 900], 20, "hypopnea"), seconds=1800).rei
+    6.0
+    """
     valid_seconds = max(seconds - _covered_seconds(events.of_kind("bad_signal"), seconds), 0.0)
     counts = {kind: int(np.count_nonzero(events.kind == kind)) for kind in RESPIRATORY_EVENTS}
     scored = events.of_kind(*RESPIRATORY_EVENTS)

@@ -47,7 +47,7 @@ def read(
 
     Examples
     --------
-    >>> recording = eupnea.read("night.edf", {"thorax": "Chest"})
+    >>> recording = eupnea.read("eupnea-demo/demo.edf", {"thorax": "Resp chest"})
     >>> recording.signals["thorax"].fs
     25.0
     """

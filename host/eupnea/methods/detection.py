@@ -38,14 +38,45 @@ def detect(
     preset: str | None = None,
     params: Mapping[str, float] | None = None,
 ) -> Events:
-    """Run a method on a Recording, on arrays by role, or on one array; arrays need `fs`.
+    """Find one method's events in a recording, or in plain arrays.
 
-    `engine` is our design in floating point ("reference") or in the board's integers ("fixed"), or
-    the paper's own method ("published"), which has its own parameters and no quality gates.
+    Parameters
+    ----------
+    method
+        "peaks", "breathfinder", "inflection", "ord", "cmw", "snore", "oximetry" or "score".
+    data
+        A Recording, a dict of arrays by role, or one array, which takes the role that the method
+        prefers. NaN is a gap. Gain and offset do not matter, but SpO2 must be in percent.
+    fs
+        The rate of the arrays in Hz. A Recording has its own.
+    engine
+        Our design in floating point ("reference") or in the board's integers ("fixed"), or the
+        paper's own method ("published"), which has its own parameters and ignores signal quality.
+    invert
+        The roles that read the other way as the sleeper breathes in.
+    preset
+        A named set of parameters, such as "infant".
+    params
+        Parameters by name, applied after the preset. Each method's page lists them.
 
-    `invert` names the roles whose inspiration reads the other way. `params` overrides the
-    method's parameters by name, after `preset`. A `LeftOutWarning` says how much and why, whenever
-    more than 3% of the recording could not be used.
+    Returns
+    -------
+    Events
+        With the columns that `eupnea detect` prints. If over 3% of the recording could not be
+        used, a LeftOutWarning says how much and why.
+
+    Notes
+    -----
+    The first five methods are adapted from papers, which docs/engines.md cites. The other three
+    are this project's own; "score" and "oximetry" follow the AASM's scoring rules.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> belt = np.sin(2 * np.pi * np.arange(1500) / 100)  # A minute at 15 breaths a minute.
+    >>> peaks = eupnea.detect("peaks", belt, fs=25)
+    >>> peaks, peaks.onset[1:4]
+    (Events(15 peak), array([ 5.,  9., 13.]))
     """
     chosen = method_named(method)
     if engine not in get_args(Engine):

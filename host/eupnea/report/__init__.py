@@ -50,7 +50,29 @@ def write_report(
     verification: Verification | None = None,
     reading: Reading | None = None,
 ) -> Findings:
-    """Write one night's page. A log is verified here, unless that is done and passed in."""
+    """Write one night's page, as `eupnea report` does.
+
+    Parameters
+    ----------
+    path
+        A log, or any recording.
+    output
+        The HTML file to write.
+    verification
+        The result of `verify`, if you have it. Otherwise a log is verified here.
+    reading
+        An `eupnea.report.Reading`: the command's options, such as which channels to take.
+
+    Returns
+    -------
+    Findings
+        The events and figures that the page shows.
+
+    Examples
+    --------
+    >>> from eupnea.report import write_report
+    >>> findings = write_report("eupnea-demo/demo.eup", "night.html")
+    """
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", InputWarning)
         findings, recording = _study(Path(path), verification, reading or Reading(), brief=False)

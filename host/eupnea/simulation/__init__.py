@@ -21,12 +21,29 @@ _BEDTIME = datetime(2025, 1, 1, 23)  # Fixed, so that a seed always gives the sa
 
 
 def simulate(seconds: float, seed: int = 0, **options: Any) -> Recording:
-    """A night of two belts, with its truth as annotations. `options` are fields of `Scenario`.
+    """Make a night of two belts whose true events are known.
 
-    It is a textbook night, unless `lifelike=True` makes it as hard to score as a person's.
+    Parameters
+    ----------
+    seconds
+        Its length, up to 100 hours.
+    seed
+        The same seed gives the same night. The sleeper, the sensors and the sound each have their
+        own random numbers, so changing a gain or adding a microphone leaves the breathing alone.
+    **options
+        Fields of `Scenario`, which docs/simulation.md lists. The night is an easy, textbook one
+        unless `lifelike=True`.
 
-    The sleeper, the sensors and the sound each have their own random numbers: changing a gain or
-    adding a microphone leaves the breathing as it was.
+    Returns
+    -------
+    Recording
+        With every breath and event in its `annotations`.
+
+    Examples
+    --------
+    >>> from eupnea.simulation import simulate
+    >>> simulate(600, seed=1, lifelike=True, spo2=True).roles
+    ('thorax', 'abdomen', 'spo2')
     """
     if not 0 < seconds <= LONGEST_S:
         raise InputError(f"a simulation lasts from 0 to {LONGEST_S // 3600} h, not {seconds:g} s")

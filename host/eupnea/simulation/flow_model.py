@@ -1,4 +1,16 @@
-"""The synthetic flow of Nguyen et al. 2017, equations 1 and 2, with its true breaths."""
+"""The synthetic flow of Nguyen et al. 2017, equations 1 and 2, with its true breaths.
+
+The paper leaves these points open, and they are read as follows.
+
+- The square wave is 2 in inspiration and 0 in expiration, so flow peaks at 0.51 L/s, or 0.35 L/s
+  after the drift is corrected, near what Table 1 implies. Noise is scaled by the peak-to-peak size.
+- The fractal trend is drawn once a breath and joined by a cubic spline. Drawn for each sample, it
+  would bury the breaths.
+- True onsets are the square wave's rising edges. The other true values come from the flow without
+  noise or trend, as the captions of Figures 6 and 7 say. True Ti is thus about 42% of a breath and
+  not 50%, since flow has already reversed at the falling edge. So the model measures resistance to
+  noise and drift, and cannot vouch for the definitions.
+"""
 
 from collections.abc import Sequence
 

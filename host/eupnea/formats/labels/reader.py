@@ -45,8 +45,10 @@ def read_labels(
 
     Examples
     --------
-    >>> eupnea.read_labels("night-nsrr.xml").of_kind("hypopnea").onset
-    array([130.])
+    >>> from pathlib import Path
+    >>> _ = Path("scored.csv").write_text("onset,duration,type\\n130,18,Obstructive Apnea\\n")
+    >>> list(eupnea.read_labels("scored.csv"))
+    [Event(onset=130.0, duration=18.0, kind='obstructive_apnea')]
     """
     request = Request(start, None if file is None else os.fspath(file), fs, annotator)
     form, opened = catalog.recognise(Path(path), catalog.LABELS)

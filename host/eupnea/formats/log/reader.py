@@ -218,9 +218,27 @@ class Log:
 
 
 def read_log(path: str | PathLike[str], start: datetime | None = None) -> Log:
-    """Warns of damage, which costs only the frames that it touches.
+    """Open a board's log, with the events that the board itself found.
 
-    `start` is the local time of the first sample, for a night that has no date or a wrong one.
+    Parameters
+    ----------
+    path
+        An `.eup` file. Damage costs only the frames that it touches, and gives a warning.
+    start
+        The local time of the first sample, for a night that has no date or a wrong one.
+
+    Returns
+    -------
+    Log
+        `events(method)` gives the board's events and `recording()` its signals. It also has
+        `methods`, `seconds`, `start`, `gaps`, and the board's `notes` of faults.
+
+    Examples
+    --------
+    >>> from eupnea.formats.log import read_log
+    >>> log = read_log("eupnea-demo/demo.eup")
+    >>> list(log.events("peaks").columns())
+    ['onset', 'duration', 'kind', 'height']
     """
     path = Path(path)
     version = log_file.stated_version(path)
