@@ -9,7 +9,8 @@ from eupnea import verify
 from eupnea.board.flashing import flash
 from eupnea.board.flashing.profile import load_profile
 from eupnea.formats.log import read_log
-from tools.harnesses.cards import Image
+from tests.logs import sleeper_rows
+from tools.harnesses.cards import Bench, Image
 from tools.harnesses.emulator import emulated_pico, why_unavailable
 
 pytestmark = [
@@ -22,7 +23,11 @@ UNPLUGGED_S = 20
 
 @pytest.fixture(scope="module")
 def image(tmp_path_factory):
-    return Image.make(tmp_path_factory.mktemp("card") / "card.img", 64)
+    """With an earlier night of five minutes."""
+    image = Image.make(tmp_path_factory.mktemp("card") / "card.img", 64)
+    with Bench(sleeper_rows()) as bench:
+        bench.power_up(image, 300)
+    return image
 
 
 @pytest.fixture(scope="module")
@@ -74,7 +79,12 @@ def test_night_with_a_pulled_card_and_a_power_cut_is_exact(pico, image, tmp_path
 def test_collect_copies_the_nights_and_deletes_them_when_asked(pico, image, command, tmp_path):
     wait(pico, UNPLUGGED_S + 2)
     on_card = [read_log(path) for path in image.nights(tmp_path / "copies")]
+    began = len(pico.cpu)
+    assert command("collect", "--port", pico.port, "-o", tmp_path)[0] == 0
+    copied = sum(path.stat().st_size for path in tmp_path.glob("*.eup"))
+    speed = f"collected {copied} bytes in {len(pico.cpu) - began} s"
     assert command("collect", "--port", pico.port, "-o", tmp_path, "--delete")[0] == 0
+    print(speed)
     for night in on_card[:-1]:
         assert read_log(tmp_path / night.path.name).ticks == night.ticks
     assert [path.name for path in image.nights(tmp_path / "left")] == [on_card[-1].path.name]

@@ -7,6 +7,7 @@ import struct
 import subprocess
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any, Self
@@ -103,6 +104,11 @@ class PowerUp:
     heap_growth: int
 
 
+@cache
+def _pico_config() -> dict[str, Any]:
+    return load_profile("pico").for_board()
+
+
 def job(
     image: Path | str,
     seconds: float,
@@ -121,7 +127,7 @@ def job(
     Write number `tear_at` leaves `torn` in its block, or if that is empty what was there. Then the
     power is `cut`, or else only the card is out.
     """
-    config = load_profile("pico").for_board() | {"settings": vars(settings), "card": True}
+    config = _pico_config() | {"settings": vars(settings), "card": True}
     described = {
         "image": str(image),
         "config": config,

@@ -49,9 +49,11 @@ class Nights:
         # Pages: where the night that was found ends, where it could, and where the new one lies.
         self._end = self._needed = self._from = self._to = 0
         self._found_id = 0  # Or 0 if that night is not laid out as ours are.
+        self._is_empty = False
         self.open, self.delete = self._open(), self._delete()
         self._inspect, self._measure = self._inspect_night(), self._find_end_of_data()
-        self._find_room, self._create = self._find_free_pages(), self._create_file()
+        self._find_room = self._find_free_pages()
+        self._begin, self._enter = self._write_heads(), self._change_tables()
 
     def forget(self, session: int) -> None:
         """The next file is a new session's."""
@@ -59,22 +61,28 @@ class Nights:
         self.id = self.written = self.room = 0
 
     def _open(self) -> "Job":
-        folder = self._folder
+        volume, folder = self._volume, self._folder
         while True:
             folder.wanted = 0
             yield self._inspect
             is_ours = self.id and self._found_id == self.id and self.written < self.room
             if is_ours and self._size(folder.first >> 7, self._end) == self.room * BLOCK_BYTES:
-                self.start = self._volume.block_of(folder.first)
+                self.start = volume.block_of(folder.first)
             else:
                 yield self._measure
-                yield self._find_room
-                if not self._volume.sd.fault:
+                if self._is_empty:  # The power went as it was made, so it has never been a night.
+                    self._from, self._to = folder.first >> 7, self._end
+                else:
+                    yield self._find_room
+                if not volume.sd.fault:
                     self.continued = self.continued or self.written > HEAD_BLOCKS
                     self.id = self.written = self.room = 0
-                    if self._to - self._from > 1 and folder.vacant and folder.night < LAST_NIGHT:
-                        yield self._create
-            is_short = self.room < self._night_pages() * self._volume.cluster_blocks << 6
+                    if self._is_empty:
+                        yield self._begin
+                    elif self._to - self._from > 1 and folder.vacant and folder.night < LAST_NIGHT:
+                        yield self._begin
+                        yield self._enter
+            is_short = self.room < self._night_pages() * volume.cluster_blocks << 6
             self.state = FULL if not self.room else NEARLY_FULL if is_short else RECORDING
             yield DONE
 
@@ -108,25 +116,27 @@ class Nights:
                     if chain(buffer, page, first, last, END_OF_CHAIN):
                         break
                 else:
-                    yield volume.read(volume.block_of(first))
-                    if is_block_of(buffer, number(buffer, ID_AT), 0):
-                        self._found_id, self._end = number(buffer, ID_AT), last >> 7
+                    for index in range(HEAD_BLOCKS):
+                        yield volume.read(volume.block_of(first) + index)
+                        if is_block_of(buffer, number(buffer, ID_AT), index):
+                            self._found_id, self._end = number(buffer, ID_AT), last >> 7
+                            break
             yield DONE
 
     def _find_end_of_data(self) -> "Job":
         volume, folder = self._volume, self._folder
         while True:
-            used, self._needed = folder.first >> 7, self._end
+            used, self._needed, self._is_empty = (folder.first >> 7) - 1, self._end, False
             while self._needed - used > 1:
                 page = used + self._needed >> 1
-                index = ((page << 7) - folder.first) * volume.cluster_blocks
+                index = max(((page << 7) - folder.first) * volume.cluster_blocks, HEAD_BLOCKS)
                 for ahead in (0, 1, 16, 127):  # Damaged blocks must not cut a night short.
                     yield volume.read(volume.block_of(folder.first) + index + ahead)
                     if is_block_of(volume.buffer, self._found_id, index + ahead):
                         used = page
                         break
                 else:
-                    self._needed = page
+                    self._needed, self._is_empty = page, page == folder.first >> 7
             yield DONE
 
     def _find_free_pages(self) -> "Job":
@@ -149,9 +159,8 @@ class Nights:
                 run = run if is_free and page else page
             yield DONE
 
-    def _create_file(self) -> "Job":
-        volume, journal, folder = self._volume, self._journal, self._folder
-        buffer = volume.buffer
+    def _write_heads(self) -> "Job":
+        volume, buffer = self._volume, self._volume.buffer
         while True:
             first, last = (self._from << 7) + 127, self._to << 7
             self.start, self.written = volume.block_of(first), HEAD_BLOCKS
@@ -162,7 +171,14 @@ class Nights:
             for index in range(HEAD_BLOCKS):
                 make_head(buffer, self.session, self.id, index, self.continued)
                 yield volume.write(self.start + index)
+            yield DONE
 
+    def _change_tables(self) -> "Job":
+        """Shorten the last night, and make the new one's chain and entry."""
+        volume, journal, folder = self._volume, self._journal, self._folder
+        buffer = volume.buffer
+        while True:
+            first, last = (self._from << 7) + 127, self._to << 7
             journal.begin()
             journal.taken = last - first + 1
             needed, end = self._needed << 7, self._end << 7

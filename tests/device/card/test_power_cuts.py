@@ -41,7 +41,8 @@ def first_data_block(image):
 
 
 def content(path):
-    return [block.data for block in read_blocks(path, head_of(path))]
+    head = head_of(path)
+    return [block.data for block in read_blocks(path, head)] if head else []
 
 
 def still_readable(image, name, blocks):
@@ -78,12 +79,14 @@ def test_power_cut_in_any_write_harms_nothing(bench, used_card, tmp_path, seed):
         found = {path.name: path for path in image.nights(tmp_path / "copies")}
         assert all(content(found[name]) == blocks for name, blocks in nights.items())
         for name in found.keys() - nights.keys():
-            nights[name] = content(found[name])
-            if len(nights[name]) > 2:  # The night had begun.
+            if len(blocks := content(found[name])) > 2:  # The night had begun.
+                nights[name] = blocks
                 assert at_once == ""
                 check_night(bench, found[name], first_row, cut.ticks)
     assert image.file("Holiday photo.jpg") == PHOTO
-    assert nights
+    bench.power_up(image, 4)  # It takes over a file that a cut left empty.
+    assert len(image.nights(tmp_path / "last")) == len(nights) + 1
+    assert image.complaints() == ""
 
 
 def check_night(bench, path, first_row, ticks):

@@ -91,9 +91,9 @@ class Segment:
     notes: list[tuple[int, str]] = field(default_factory=list)
     end: tuple[int, int] | None = None  # Tick and event count, if the board finished.
     next_number: int = -1  # Of the frame after the last one here.
-    card_state: int | None = None  # The latest, from `card_wire`.
     has_audio: bool = False
     ticks: int = 0  # Up to the last sample, gaps included.
+    card_state: int | None = None  # The latest, from `card_wire`.
 
     def __post_init__(self) -> None:
         self._blocks = array("i")
