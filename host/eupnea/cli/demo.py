@@ -65,6 +65,7 @@ def demo(
     kinds = ", ".join(f"{n} {kind.replace('_', ' ')}" for kind, n in Counter(found.kind).items())
     print(f"\nThe board scored {kinds}.")
     print(f"It found {compare(found, truth).matched} of the {len(truth)} that were simulated.")
+    print("The simulated hypopneas are as faint as real ones, so some are missed.")
     print("", *summary_lines(findings), sep="\n")
     print(f"\nOpen {html} to see the night. The log is {eup}.")
     return 0 if result.passed else 1

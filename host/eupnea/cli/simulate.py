@@ -46,6 +46,7 @@ def simulate(
     snoring: Annotated[
         float, typer.Option(metavar="SHARE", help="The share of the night spent snoring.")
     ] = 0,
+    force: options.Force = False,
     awake: Annotated[
         float, typer.Option(metavar="SHARE", help="The share of the night spent awake.")
     ] = 0.2,
@@ -56,7 +57,6 @@ def simulate(
     textbook: Annotated[
         bool, typer.Option("--textbook", help="Clean, deep events and no waking: an easy night.")
     ] = False,
-    force: options.Force = False,
 ) -> None:
     """Make a night as hard to score as a person's, with its truth as EDF+ annotations.
 

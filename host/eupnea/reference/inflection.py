@@ -94,8 +94,8 @@ def detect(recording: Recording, params: Params = DEFAULT) -> Events:
 
     smooth = smoothing_spline(raw, params.smoothing)
     outline = moving_mean(smooth, tuning.outline_samples)
-    floors = roughness(raw, smooth, outline, tuning)
-    peaks = find_peaks(smooth, outline, floors, bad, source != "belts", params)
+    ripple, noise = _ripple_and_noise(raw, smooth, outline, tuning)
+    peaks = find_peaks(smooth, outline, noise, bad, source != "belts", params, ripple)
     if not len(peaks.peak):
         return Events()
     onset = inflection_points(smooth, outline, peaks, tuning)
@@ -143,7 +143,11 @@ def moving_mean(values: Floats, even_width: int) -> Floats:
 
 
 def roughness(raw: Floats, smooth: Floats, outline: Floats, tuning: Tuning) -> Floats:
-    """How far the outline could swing from the heartbeat's ripple, and from noise: two rows."""
+    """How far the outline could swing from the heartbeat's ripple, or from noise, alone."""
+    return np.asarray(_ripple_and_noise(raw, smooth, outline, tuning).max(axis=0))
+
+
+def _ripple_and_noise(raw: Floats, smooth: Floats, outline: Floats, tuning: Tuning) -> Floats:
     sizes = np.abs([smooth - outline, np.diff(raw, 2, prepend=raw[:2])])
     ripple, noise = lfilter([1 / _ROUGHNESS_MEMORY], [1, 1 / _ROUGHNESS_MEMORY - 1], sizes)
     noise = np.pad(noise[_NOISE_LEAD:], (0, _NOISE_LEAD), "edge")
@@ -154,21 +158,26 @@ def roughness(raw: Floats, smooth: Floats, outline: Floats, tuning: Tuning) -> F
 def find_peaks(
     smooth: Floats,
     outline: Floats,
-    floors: Floats,
+    floor: Floats,
     bad: NDArray[np.bool_],
     has_offset: bool,
     params: Params,
+    ripples: Floats | None = None,
 ) -> Peaks:
-    """Peaks that stand clear of the valleys on both sides, and above the level of no flow."""
+    """Peaks that stand clear of the valleys on both sides, and above the level of no flow.
+
+    A swing must exceed `floor`, and also `ripples` where those could be the heartbeat's.
+    """
     rising = np.diff(outline) > 0
     turns = np.r_[np.flatnonzero(rising[1:] != rising[:-1]) + 1, len(outline) - 1]
     area = np.cumsum(smooth - smooth[0])
     clear = round(_CLEAR_S * FS)
     found: list[tuple[int, int, float]] = []
     climbing, extreme, at, valley, last, usual = False, outline[0], 0, 0, 0, 0.0
-    for turn, value, ripple, noise in zip(
-        turns.tolist(), outline[turns].tolist(), *floors[:, turns].tolist(), strict=True
-    ):
+    columns = (
+        row[turns].tolist() for row in (outline, floor, floor if ripples is None else ripples)
+    )
+    for turn, value, noise, ripple in zip(turns.tolist(), *columns, strict=True):
         retreat = extreme - value if climbing else value - extreme
         if retreat <= 0:
             extreme, at = value, turn

@@ -14,7 +14,7 @@ TIDAL_VOLUME_L = 0.5
 # Set so that in an obstruction the belts correlate at about -0.8 and their sum keeps about half
 # of its swing, as in real sleepers.
 _CHEST_LAG = 0.1  # Of a breath.
-_BELLY_EXCESS = (0.5, 1.1)  # Of the volume that the chest gives up.
+_BELLY_EXCESS = (0.0, 0.3)  # Of the volume that the chest gives up.
 _THERMAL_EXPONENT = 0.6  # A sensor under the nose overstates a small flow: it reads 5% as 17%.
 _WAVER = 0.15  # Standard deviation of the logarithm of a belt's gain.
 

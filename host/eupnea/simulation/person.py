@@ -15,7 +15,7 @@ from eupnea.simulation.wander import wander
 _WAKING_BOUT_S = 600.0  # On average.
 _SHORTEST_BOUT_S = 30.0
 _RESTLESSNESS = 12  # Movements while awake, for each one asleep.
-_HELD_BREATHS_PER_HOUR = 15  # While awake. No scorer counts them.
+_LULLS_PER_HOUR = 20  # Of held or shallow breath, while awake. No scorer counts them.
 _WAKING_SPREAD = 0.3  # Standard deviation of the logarithm of a breath's depth.
 _SLEEPING_SPREAD = 0.15
 _DEPTH_MEMORY = 0.7  # From one breath to the next.
@@ -66,7 +66,7 @@ class Person(Sleeper):
         self.episodes.append(Event(onset, self.now - onset, kind))
 
     def _fidget(self, until: float) -> None:
-        """One waking breath, or a movement with the breaths in it, or a held breath."""
+        """One waking breath, or a movement with the breaths in it, or a lull."""
         rng, hours = self._rng, self._scenario.breath_s / 3600
         seconds = rng.uniform(4, 12)
         has_time = self.now + 2 * seconds < until
@@ -74,8 +74,8 @@ class Person(Sleeper):
             super().go_through("movement", seconds)
             self._extra_drive = rng.uniform(0.3, 1.5)
             self.breathe_until(self.now + seconds)
-        elif has_time and rng.random() < _HELD_BREATHS_PER_HOUR * hours:
-            self._add(1.3 * seconds, 0.0, 0.0, False)
+        elif has_time and rng.random() < _LULLS_PER_HOUR * hours:
+            self._strain(1.3 * seconds, rng.uniform(0.0, 0.45), 0.0, 0.0)
         self.breathe()
 
     def suffer(self, kind: str, seconds: float) -> None:

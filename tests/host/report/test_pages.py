@@ -91,7 +91,7 @@ def test_oxygen_and_snoring_have_their_figures_trace_and_lanes(visit, tmp_path):
     assert "cannot rule" not in page.inner_text("#summary")
     assert "a trend and not a reading" in page.inner_text("#summary")
     for place, words in {
-        "#odi": r"2.0 falls of 3% an hour\s+1.0 of 4%",
+        "#odi": r"2.0 of 3% an hour\s+1.0 of 4%",
         "#lowest": "88%",
         "#under-90": "30 s",
         "#burden": "6 %",
