@@ -21,8 +21,9 @@ from eupnea.events import Events
 from eupnea.formats import read
 from eupnea.formats.event_table import EventTable
 from eupnea.methods import METHODS
-from eupnea.recording import TICK_HZ, Recording
-from eupnea.resampling import resample
+from eupnea.recording import TICK_HZ, Floats, Recording
+from eupnea.resampling import bridge_gaps, hold, resample
+from tools.accuracy.baselines import BASELINES
 
 _FS = TICK_HZ
 _KINDS = {kind: f"{kind}_apnea" for kind in ("obstructive", "central", "mixed")}
@@ -57,17 +58,28 @@ def breathfinder(recording: Recording) -> Events:
 
 
 def psgscoring(recording: Recording) -> Events:
-    """It needs airflow, so it gets the slope of the belt sum, band-passed from 0.05 to 0.7 Hz."""
-    from scipy.signal import butter, sosfiltfilt
-
-    thorax, abdomen = (resample(recording.signals[r], _FS).values for r in ("thorax", "abdomen"))
-    band = butter(2, (0.05, 0.7), "bandpass", fs=_FS, output="sos")
-    flow = sosfiltfilt(band, np.gradient(thorax + abdomen))
+    """It is made for airflow, belts and SpO2. Like us it gets no sleep stages, so all is sleep."""
+    signals = recording.signals
+    thorax, abdomen, flow = (
+        bridge_gaps(resample(signals[role], _FS).values) if role in signals else None
+        for role in ("thorax", "abdomen", "flow")
+    )
+    if flow is None:
+        flow = _slope(np.sum([belt for belt in (thorax, abdomen) if belt is not None], axis=0))
+    spo2 = hold(signals["spo2"], 1).values if "spo2" in signals else None
     asleep = ["N2"] * (len(flow) // (30 * _FS) + 1)
     scorer = import_module("psgscoring.respiratory").detect_respiratory_events
-    found = scorer(flow, thorax, abdomen, None, _FS, 1, asleep)["events"]
+    found = scorer(flow, thorax, abdomen, spo2, _FS, 1, asleep)["events"]
     kinds = [_KINDS.get(e["type"], "hypopnea" if "hypop" in e["type"] else "apnea") for e in found]
     return Events([e["onset_s"] for e in found], [e["duration_s"] for e in found], kinds)
+
+
+def _slope(belts: Floats) -> Floats:
+    """A stand-in for airflow, good for timing psgscoring but unfair to its accuracy."""
+    from scipy.signal import butter, sosfiltfilt
+
+    band = butter(2, (0.05, 0.7), "bandpass", fs=_FS, output="sos")
+    return np.asarray(sosfiltfilt(band, np.gradient(belts)))
 
 
 PEERS: dict[str, tuple[str, Callable[[Recording], Events]]] = {
@@ -88,13 +100,17 @@ def main() -> None:
     parser.add_argument("method", choices=PEERS)
     parser.add_argument("files", nargs="+")
     parser.add_argument("--signal", action="append")
-    parser.add_argument("--engine", help="ignored")
+    parser.add_argument(
+        "--engine", help="`baseline` runs the simple baseline, and any other the peer"
+    )
     arguments = parser.parse_args()
     hush()
+    is_baseline = arguments.engine == "baseline"
+    detector = BASELINES[arguments.method] if is_baseline else PEERS[arguments.method][1]
     table = EventTable(sys.stdout, ())
     for file in arguments.files:
         recording = read(file, parse_signals(arguments.signal), None, METHODS[arguments.method])
-        table.write(file, PEERS[arguments.method][1](recording))
+        table.write(file, detector(recording))
 
 
 if __name__ == "__main__":

@@ -54,7 +54,7 @@ def _evaluate_file(task: _Task, file: str) -> tuple[str, "Evaluation"]:
     method = METHODS[task.method]
     recording = formats.read(file, task.signals, task.fs, method)
     if task.against is None:
-        source, truth = _labels_for(Path(file), task.labels, recording, method)
+        source, truth = labels_for(Path(file), task.labels, recording, method)
     else:
         name, engine = task.against
         source, how = f"{name} ({engine})", {**task.how, "engine": engine}
@@ -74,7 +74,7 @@ def _evaluate_file(task: _Task, file: str) -> tuple[str, "Evaluation"]:
     return source, result
 
 
-def _labels_for(
+def labels_for(
     file: Path, pattern: str | None, recording: "Recording", method: "Method"
 ) -> tuple[str, "Events"]:
     """The labels asked for; else the file's own, if they concern the method; else a sibling's."""
