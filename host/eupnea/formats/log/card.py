@@ -24,7 +24,7 @@ STATES = {
 }
 
 _HEAD = struct.Struct(wire.HEADER + "II")
-_CHUNK_BYTES = 2048 * BLOCK_BYTES
+_CHUNK_BYTES = 128 * BLOCK_BYTES
 
 
 def state_in_words(state: int) -> str:
@@ -95,13 +95,15 @@ def head_of(path: Path) -> CardBlock | None:
 
 
 def read_blocks(path: Path, head: CardBlock) -> Iterator[CardBlock]:
-    place = 0
+    file_id, start = head.file_id.to_bytes(4, "little"), 0
     with path.open("rb") as file:
         while chunk := file.read(_CHUNK_BYTES):
-            for at in range(0, len(chunk), BLOCK_BYTES):
+            # Most of a file was never written, and one search passes over it.
+            for at in range(0, len(chunk), BLOCK_BYTES) if file_id in chunk else ():
+                place = (start + at) // BLOCK_BYTES
                 if block := block_of(head, place, chunk[at : at + BLOCK_BYTES]):
                     yield block
-                place += 1
+            start += len(chunk)
 
 
 def read_frames(path: Path, head: CardBlock, damage: Decoder) -> Iterator[Frame]:
