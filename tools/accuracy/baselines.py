@@ -51,10 +51,10 @@ def onsets(recording: Recording) -> Events:
 def falls(recording: Recording) -> Events:
     """10 s in which the swing is under 70% of its upper quartile over two minutes.
 
-    It reads the belts' sum, or else airflow. With an oximeter, a hypopnea needs SpO2 to fall.
+    It reads airflow, or else the belts' sum. With an oximeter, a hypopnea needs SpO2 to fall.
     """
     signals = recording.signals
-    roles = [role for role in ("thorax", "abdomen") if role in signals] or ["flow"]
+    roles = ["flow"] if "flow" in signals else [r for r in ("thorax", "abdomen") if r in signals]
     air = np.sum([_filtered(signals[role], _BREATHING_HZ) for role in roles], axis=0)
     width = _SWING_S * _FS
     swing = (ndimage.maximum_filter1d(air, width) - ndimage.minimum_filter1d(air, width))[::_FS]
