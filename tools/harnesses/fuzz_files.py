@@ -4,10 +4,12 @@
 
 A reader may give a result or raise InputError. Anything else is a finding: another exception, a
 warning that is not ours, a message of several lines, a wrong length, or more than `SLOW_S` of CPU.
+A reader that hangs ends the run with its traceback, and its file stays in the temporary folder.
 """
 
 import argparse
 import contextlib
+import faulthandler
 import random
 import tempfile
 import time
@@ -28,6 +30,7 @@ from eupnea.recording import Floats, Recording, Signal, Sound
 from tools.harnesses import vendor_files as made
 
 SLOW_S = 2.0
+HUNG_S = 60
 START = datetime(2024, 3, 1, 23, 59, 58)
 # A damaged file of these is read through another, which stays whole.
 OPENED_BY = {
@@ -184,6 +187,7 @@ def main() -> int:
             name, seed = chance.choice(seeds)
             path = Path(folder, name)
             path.write_bytes(damaged(seed, chance))
+            faulthandler.dump_traceback_later(HUNG_S, exit=True)
             try:
                 opened = Path(folder, OPENED_BY.get(name, name))
                 outcomes[attempt(opened, chance.choice((None, 25)))] += 1
@@ -198,6 +202,7 @@ def main() -> int:
                     kept.write_bytes(path.read_bytes())
                     print(f"{place}: {cause!r:.150} ({kept})", flush=True)
             path.write_bytes(seed)
+    faulthandler.cancel_dump_traceback_later()
     print(dict(outcomes))
     return bool(findings)
 

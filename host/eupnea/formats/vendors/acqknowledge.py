@@ -1,6 +1,7 @@
 """BIOPAC's AcqKnowledge files (.acq), through the library bioread."""
 
 import math
+import struct
 import zlib
 from typing import Any
 
@@ -25,6 +26,9 @@ _LONGEST_PATTERN = 1 << 16  # Samples after which channels of different rates li
 def open_signals(file: File, fs: float | None) -> Source:
     name = file.name
     with guarded(name, _TITLE, "bioread"), file.path.open("rb") as stream:
+        # The revision is a small number, which tells the byte order. The channel count follows.
+        _, count = min(struct.unpack_from(f"{order}2xI4xH", file.head) for order in "<>")
+        limits.check_channels(name, count)
         described = bioread.read_headers(stream)
         if described is None:
             raise ValueError("its headers are damaged, or of an unknown version")
@@ -57,7 +61,6 @@ def open_signals(file: File, fs: float | None) -> Source:
 def _check_sizes(file: File, described: Any) -> None:
     """bioread takes memory for whatever the headers claim, and unpacks without a limit."""
     channels = described.channels
-    limits.check_channels(file.name, len(channels))
     if not 0 < math.lcm(*(channel.frequency_divider for channel in channels)) <= _LONGEST_PATTERN:
         raise ValueError("its channels' rates do not fit together")
     if not described.is_compressed:

@@ -5,7 +5,9 @@ raw/channel_N, and raw/nSeq counts them.
 """
 
 import math
+import mmap
 import re
+import struct
 from dataclasses import replace
 from typing import Any
 
@@ -23,12 +25,17 @@ from eupnea.recording import Floats, Signal
 
 _TITLE = "OpenSignals HDF5"
 _RATE = "sampling rate"
+_HEAP = b"GCOL\1\0\0\0"
+_ENTRY = struct.Struct(
+    "<H6xQ"
+)  # A number and a size. The heap's own header has its size there too.
 
 
 def open_signals(file: File, fs: float | None) -> Source:
     name = file.name
     homes: dict[Channel, tuple[str, str]] = {}
     with guarded(name, _TITLE), h5py.File(file.path, "r") as root:
+        _check_heaps(file)
         devices = {key: _member(root, key) for key in root}
         devices = {key: d for key, d in devices.items() if d and _RATE in d.attrs and "raw" in d}
         if not devices:
@@ -58,6 +65,21 @@ def open_signals(file: File, fs: float | None) -> Source:
             return {role: samples(root, channel) for role, channel in wanted.items()}
 
     return Source(name, list(homes), load, start=start)
+
+
+def _check_heaps(file: File) -> None:
+    """Texts lie in "global heaps". HDF5 never returns from one whose sizes do not add up."""
+    with file.path.open("rb") as raw, mmap.mmap(raw.fileno(), 0, access=mmap.ACCESS_READ) as data:
+        end = 0
+        while (first := data.find(_HEAP, end)) >= 0:
+            at, end = first + _ENTRY.size, first + _ENTRY.unpack_from(data, first)[1]
+            while at + _ENTRY.size <= end:
+                number, size = _ENTRY.unpack_from(data, at)
+                # Entry 0 is the free space. Its size alone includes its header.
+                step = _ENTRY.size + -(-size // 8) * 8 if number else size
+                at += step or end
+            if at > end:
+                raise ValueError("its texts are damaged")
 
 
 def _member(group: Any, key: str) -> Any:

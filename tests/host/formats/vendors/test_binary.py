@@ -175,6 +175,15 @@ def test_hdf5_is_held_to_the_limits_and_to_its_own_file(write, stored, cause):
         read(path, {"thorax": "3"})
 
 
+def test_hdf5_whose_texts_would_hang_its_library_is_refused(write):
+    path = write(".h5")
+    raw = path.read_bytes()
+    first_entry = raw.index(b"GCOL") + 16
+    path.write_bytes(raw[:first_entry] + bytes(16) + raw[first_entry + 16 :])
+    with pytest.raises(InputError, match="texts are damaged"):
+        read(path)
+
+
 def test_hdf5_of_another_program_is_named_as_such(tmp_path):
     with h5py.File(tmp_path / "a.h5", "w") as root:
         root["belt"] = BELT
