@@ -10,7 +10,7 @@ from typing import Any
 
 from eupnea import __version__
 from eupnea.board.flashing import pins as wiring
-from eupnea.channels import READINGS, WAVES
+from eupnea.channels import CHANNELS, READINGS, WAVES
 from eupnea.errors import InputError
 from eupnea.fixed.adc import channel_bits
 from eupnea.fixed.runtime import package_folder
@@ -194,8 +194,8 @@ def _roles(user: Mapping[str, Any], names_flow: bool) -> list[str]:
         roles = [*_BELTS, "sound"] + ["flow"] * names_flow + ["spo2"] * ("oximeter" in user)
     if not roles or {"flow", "pressure"} <= set(roles):
         raise InputError("channels needs at least one name, and at most one of flow and pressure")
-    has_oximeter = any(role in READINGS for role in roles)  # It gives both.
-    return list(dict.fromkeys([*roles, *READINGS * has_oximeter]))
+    sensors = {CHANNELS[role].sensor for role in roles}  # Each gives all of its readings.
+    return list(dict.fromkeys([*roles, *(r for r in READINGS if CHANNELS[r].sensor in sensors)]))
 
 
 def _reads_coils(user: Mapping[str, Any]) -> bool:
