@@ -35,7 +35,7 @@ def main() -> None:
     parser.add_argument("--data", type=Path, default=Path("../shared/data"))
     args = parser.parse_args()
     warnings.simplefilter("ignore", InputWarning)
-    sources = [(args.field / "severe/osas2002.csv", {}, 64)]
+    sources: list[tuple[Path, dict[str, str], int]] = [(args.field / "severe/osas2002.csv", {}, 64)]
     for path in sorted(args.data.glob("apnea-ecg/???.csv")):
         sources.append((path, {"thorax": "resp_c", "abdomen": "resp_a"}, 12))
     print(

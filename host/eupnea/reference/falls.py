@@ -20,7 +20,7 @@ _EFFORT_FRAMES = 15
 _PAUSE_FRAMES = 3
 _IDLE_FRAMES = 75  # What came before this long without effort was a twitch, or the belts settling.
 _FULL_BREATH = 0.8
-_AROUSALS = (Fault.GOOD, Fault.MOVEMENT, Fault.CLIPPED)
+_HIDES_RECOVERY = ~np.isin(list(Fault), (Fault.GOOD, Fault.MOVEMENT, Fault.CLIPPED))  # By fault.
 
 # A window is low only once the last full breath has left it. So, in frames, a fall began this long
 # before its first low window ended, and is this much longer than its run. Measured on sines.
@@ -110,7 +110,7 @@ def _measure(air: Ventilation, ears: _Ears, span: _Span, known: int) -> Fall:
         low, sizes, lead, extra = np.arange(start, stop), air.air, _REDUCED_LEAD, _REDUCED_EXTRA
     else:
         low, sizes, lead, extra = still, air.least_air, _STILL_LEAD, _STILL_EXTRA
-    failed = [at for at, fault in enumerate(air.fault[stop : known + 1]) if fault not in _AROUSALS]
+    failed = np.flatnonzero(_HIDES_RECOVERY[air.fault[stop : known + 1]]).tolist()
     known = stop + failed[0] if failed else known
     rest = slice(stop, known + 1)
     from_flow, paired = bool(air.from_flow[start]), bool(air.paired[start])
@@ -142,9 +142,8 @@ def _kind(air: Ventilation, low: NDArray[np.intp]) -> str:
     if 2 * known.sum() < len(low):
         return "apnea"
     tries = known & ((air.effort[low] >= _EFFORT) | (air.mismatch[low] >= _MISMATCH))
-    idle = ~lately(tries, _IDLE_FRAMES)
-    idle[: _IDLE_FRAMES - 1] = False
-    tries[: np.flatnonzero(idle).max(initial=0)] = False
+    if (idle := tries.tobytes().rfind(bytes(_IDLE_FRAMES))) > 0:
+        tries[:idle] = False
     efforts = np.cumsum(tries)
     if efforts[-1] < min(_EFFORT_FRAMES, len(low) / 2):
         return "central_apnea"

@@ -73,7 +73,7 @@ def measure_ventilation(recording: Recording, smoothing_s: float, still: float) 
     if "flow" in waves:
         signal = resample(waves["flow"], FS)
         faults.append(worst(in_frames(assess(signal, is_belt=False), frames, Fault.GAP)))
-        motion = _swing(bridge_gaps(signal.values), frames, smoothing)
+        motion = _swing(_frame_sums(bridge_gaps(signal.values), frames), frames, smoothing)
         usual, near = _baselines(motion, faults[-1] != Fault.GOOD, still)
         flow, least_flow = _share(motion, usual), _share(motion, near)
     if "thorax" in waves or "abdomen" in waves:
@@ -118,9 +118,13 @@ def lately(flags: Flags, frames: int) -> Flags:
     return np.asarray(maximum_filter1d(flags, frames, mode="constant", origin=(frames - 1) // 2))
 
 
-def _swing(values: Floats, frames: int, kernel: Floats) -> Floats:
+def _frame_sums(values: Floats, frames: int) -> Floats:
+    return np.asarray(in_frames(values, max(frames, 1), 0) @ np.ones(FRAME))
+
+
+def _swing(sums: Floats, frames: int, kernel: Floats) -> Floats:
     """From valley to peak in each window, after a filter that takes out the heartbeat."""
-    smooth = np.convolve(in_frames(values, max(frames, 1), 0) @ np.ones(FRAME), kernel)[:frames]
+    smooth = np.convolve(sums, kernel)[:frames]
     origin = (WINDOW - 1) // 2
     highest = maximum_filter1d(smooth, WINDOW, origin=origin)
     return np.asarray(highest - minimum_filter1d(smooth, WINDOW, origin=origin))
@@ -135,13 +139,12 @@ def _from_belts(
 ) -> _FromBelts:
     """From the slopes of the belts, which follow flow, and not drift."""
     slope = np.concatenate([smoothing, -smoothing])
-    total, thorax, abdomen, mismatch = (
-        _swing(belt, len(fault), slope)
-        for belt in (belts.total, belts.thorax, belts.abdomen, belts.thorax - belts.abdomen)
-    )
+    sums = [_frame_sums(belt, len(fault)) for belt in (belts.total, belts.thorax, belts.abdomen)]
+    difference = sums[1] - sums[2]
+    total, thorax, abdomen, mismatch = (_swing(x, len(fault), slope) for x in (*sums, difference))
     effort = np.where(paired, thorax + abdomen, total)
     # Noise and heartbeat ripple swing nearly as far from one frame to the next; breaths do not.
-    jitter = _swing(belts.thorax - belts.abdomen, len(fault), np.array([1.0, -1.0]))
+    jitter = _swing(difference, len(fault), np.array([1.0, -1.0]))
     mismatch *= paired & (mismatch >= _SMOOTH * len(smoothing) * jitter)
     # Real belts never cancel, so half as much again as does cancel is taken for their mismatch.
     air = np.maximum(total - np.maximum(effort - total, 0) / 2, 0)
@@ -151,8 +154,9 @@ def _from_belts(
     strong = 2 * np.maximum(thorax, abdomen)
     slipped = paired & (16 * np.minimum(thorax, abdomen) < strong) & (2 * strong > usual)
     air = np.where(slipped, strong, air)
-    shares = (_share(swing, near) for swing in (air, effort, mismatch))
-    return _FromBelts(_share(air, usual), *shares, effort)
+    return _FromBelts(
+        _share(air, usual), _share(air, near), _share(effort, near), _share(mismatch, near), effort
+    )
 
 
 def _baselines(swing: Floats, upset: Flags, still: float) -> tuple[Floats, Floats]:
