@@ -24,6 +24,7 @@ _PERIODIC_BEATS = const(3)
 _COUNTED_FRAMES = const(100)
 _DOUBT_FRAMES = const(10)
 _STEADY = const(90)
+_OPPOSED_FRAMES = const(70)
 _SIGH = const(1750)
 _SILENT_AIR = const(300)
 _TRAIN_FRAMES = const(300)
@@ -110,12 +111,13 @@ class Judge:
         is_apnea = _is_apnea(fall)
         is_clear = contrast >= self._hypopnea_fall
         stands_out = is_clear and contrast * counted >= self._standout * fall.unrest
-        faint = fall.lone_belt or (fall.opposed and fall.onset - self._apnea_end > _TRAIN_FRAMES)
+        opposed = fall.opposed and length >= _OPPOSED_FRAMES
+        faint = fall.lone_belt or (opposed and fall.onset - self._apnea_end > _TRAIN_FRAMES)
         in_train = evidence >= (_LONE_BELT_EVIDENCE if faint else _EVIDENCE)
         in_train = in_train or self._beats >= _PERIODIC_BEATS
-        allowed = (faint or fall.from_flow) and evidence >= _CONFIRMED_EVIDENCE
+        enough = _CONFIRMED_EVIDENCE if faint or fall.from_flow else _LONE_BELT_EVIDENCE
         steady = is_clear and fall.unrest <= _STEADY
-        if not (is_apnea or stands_out or in_train or steady or allowed):
+        if not (is_apnea or stands_out or in_train or steady or evidence >= enough):
             return 0
 
         stands_out = stands_out and length >= self.shortest + _DOUBT_FRAMES

@@ -82,7 +82,7 @@ def read_sleeper(path: Path) -> Sleeper:
 
 def read_night(path: Path) -> Night:
     belts = formats.read(path, {"thorax": "resp_c", "abdomen": "resp_a"}).signals
-    evidence = score.gather(Recording({r: belts[r] for r in ("thorax", "abdomen", "spo2")}))
+    evidence = score.gather(Recording({r: belts[r] for r in ("thorax", "abdomen")}))
     minutes = np.loadtxt(path.with_suffix(".minutes.csv"), delimiter=",", skiprows=1)
     index = json.loads(path.with_name("ahi.json").read_text())[path.stem]
     lone_belt = score.gather(Recording({"thorax": belts["thorax"]}))

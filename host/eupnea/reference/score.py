@@ -57,7 +57,7 @@ class Fitted(NamedTuple):
     length_weight: float = 0.01  # For each second.
     lone_belt_evidence: float = 1.1
     evidence: float = 1.6  # With airflow or two belts in step, which show a true fall deeply.
-    confirmed_evidence: float = 0.8  # With a desaturation; not for two belts in step.
+    confirmed_evidence: float = 0.8  # With a desaturation. Two belts in step need as much as one.
     restless: float = 0.25
 
 
@@ -74,6 +74,7 @@ _PERIODIC_BEATS = 3  # With two, the healthy sleepers of Apnea-ECG gain events.
 _COUNTED_S = 20  # A fall counts for no more than this length.
 _DOUBT_S = 2  # A fall with sharp edges can measure this much too long.
 _STEADY = 0.09  # The unrest of quiet sleep, in which any clear fall can be confirmed.
+_OPPOSED_S = 14  # Three efforts. A shift in bed can put the belts out of step for less.
 _SIGH = 1.75
 _SILENT_AIR = 0.3  # With this little air, silence makes an apnea.
 _LONGEST_APNEA_S = 125  # A sensor that is still for 130 s is off, by `quality`.
@@ -237,12 +238,13 @@ class _Judge:
         stands_out = is_clear and contrast * counted_s >= params.standout_s * fall.unrest
         # A fall in air hardly shows on one belt, or on two that work against each other. Just after
         # an apnea that is no excuse, since its recovery breaths have raised the baseline.
-        faint = fall.lone_belt or (fall.opposed and fall.onset - self._apnea_end > _TRAIN_FRAMES)
+        opposed = fall.opposed and length_s >= _OPPOSED_S
+        faint = fall.lone_belt or (opposed and fall.onset - self._apnea_end > _TRAIN_FRAMES)
         in_train = evidence >= (fitted.lone_belt_evidence if faint else fitted.evidence)
         in_train = in_train or self._beats >= _PERIODIC_BEATS
-        allowed = (faint or fall.from_flow) and evidence >= fitted.confirmed_evidence
+        enough = fitted.confirmed_evidence if faint or fall.from_flow else fitted.lone_belt_evidence
         steady = is_clear and fall.unrest <= _STEADY
-        if not (is_apnea or stands_out or in_train or steady or allowed):
+        if not (is_apnea or stands_out or in_train or steady or evidence >= enough):
             return _Verdict("", False, np.inf)
 
         stands_out = stands_out and length_s >= params.shortest_s + _DOUBT_S
