@@ -151,9 +151,10 @@ def find_sounds(lasting: Floats, rise: Floats, room: Floats, flutter: Floats) ->
     loud = usual_room = float(_SILENCE)
     proof = count = last_end = 0
     known = {0: (loud, usual_room, proof)}  # From each of these frames on.
+    lastings, rises, flutters = lasting.tolist(), rise.tolist(), flutter.tolist()  # For speed.
     for start, end in runs(rise >= _CLEAR_STEPS):
-        peak = lasting[start:end].max()
-        first = _first_audible(loud - lasting[start:end], rise[start:end])
+        peak = max(lastings[start:end])
+        first = _first_audible(lastings[start:end], rises[start:end], loud)
         if first is None:
             if end - start >= _LONG_FRAMES:
                 if end - last_end > _FAINTER_FRAMES:
@@ -168,9 +169,12 @@ def find_sounds(lasting: Floats, rise: Floats, room: Floats, flutter: Floats) ->
         if gap > _FORGET_FRAMES:
             proof = 0
             known[start + first] = loud, usual_room, proof
-        proof = _weigh(proof, rise[start:end], flutter[start:end], gap)
+        proof = _weigh(proof, rises[start:end], flutters[start:end], gap)
         count = min(count + 1, _USUAL_SOUNDS)
-        loud, usual_room = _towards(loud, peak, count), _towards(usual_room, room[start], count)
+        loud, usual_room = (
+            _towards(loud, peak, count),
+            _towards(usual_room, room.item(start), count),
+        )
         known[end], last_end = (loud, usual_room, proof), end
     at = np.arange(len(rise))
     louds, rooms, proofs = np.array([*known.values()])[np.searchsorted([*known], at, "right") - 1].T
@@ -179,11 +183,11 @@ def find_sounds(lasting: Floats, rise: Floats, room: Floats, flutter: Floats) ->
     return _Sounds(audible[:-1], sounding[:-1], louds, rooms, proofs, fainter[:-1])
 
 
-def _first_audible(drop: Floats, rise: Floats) -> int | None:
+def _first_audible(lasting: list[float], rise: list[float], loud: float) -> int | None:
     """A sound is audible once it is nearly as loud as usual, or is long, plain and no leak."""
-    for at, (under, over) in enumerate(zip(drop.tolist(), rise.tolist(), strict=True)):
-        is_plain = at + 1 >= _LONG_FRAMES and over >= _PLAIN_STEPS
-        if under <= (_LEAK_DROP_STEPS if is_plain else _BRIEF_DROP_STEPS):
+    for at, value in enumerate(lasting):
+        is_plain = at + 1 >= _LONG_FRAMES and rise[at] >= _PLAIN_STEPS
+        if loud - value <= (_LEAK_DROP_STEPS if is_plain else _BRIEF_DROP_STEPS):
             return at
     return None
 
@@ -193,10 +197,10 @@ def _towards(mean: float, value: float, count: int) -> float:
     return mean + (value - mean + count // 2) // count
 
 
-def _weigh(proof: int, rise: Floats, flutter: Floats, gap: int) -> int:
+def _weigh(proof: int, rise: list[float], flutter: list[float], gap: int) -> int:
     """Plain, smooth sounds in a run speak for breathing, and rough or lone ones against."""
-    height = rise.max()
-    if flutter.mean() > min(ROUGH_STEPS, height / 2):
+    height = max(rise)
+    if sum(flutter) / len(flutter) > min(ROUGH_STEPS, height / 2):
         return max(proof - 1, 0)
     if gap > _ALONE_FRAMES:
         return max(proof - 1, 1)

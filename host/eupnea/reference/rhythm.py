@@ -7,6 +7,7 @@ frames. Like the board, the estimate looks only backward.
 
 import math
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -130,8 +131,9 @@ def count_turns(frames: Frames) -> list[list[int]]:
     This pairs sounds whose uneven timing hides from the autocorrelation that they alternate.
     """
     rows, ends, turns, last, change = [[0, 0]], [0, 0], 0, 0.0, 0.0
+    loudness = frames.loudness.tolist()
     for start, end in runs(frames.audible):
-        peak = frames.loudness[start:end].max()
+        peak = max(loudness[start:end])
         turned = len(rows) > 2 and (peak - last) * change < 0 and abs(peak - last) > _UNLIKE_STEPS
         turns = min(turns + 1, 2 * _TURNS) if turned else max(turns - _TURNS // 2, 0)
         last, change = peak, peak - last
@@ -157,8 +159,7 @@ def estimate(total: Floats, frames: int, before: int, turns: int, pair: int) -> 
     """
     if frames < 2 * SPAN:
         return _Estimate()
-    unbiased = total / (total[0] + 1) / np.maximum(1 - np.arange(_LAGS) / frames, 0.5)
-    r = [1.0, *np.convolve(unbiased, (0.25, 0.5, 0.25), "valid").tolist()]
+    r = [1.0, *(_smoothing(frames) @ total / (total.item(0) + 1)).tolist()]
     peaks = find_peaks(r, min(_LONGEST, frames // _REPEATS))
     heights = {lag: height * min(_SLOW / lag, 1) ** 2 for lag, height in peaks.items()}
     tallest = max((h for lag, h in heights.items() if lag >= _SHORTEST), default=0.0)
@@ -185,6 +186,14 @@ def estimate(total: Floats, frames: int, before: int, turns: int, pair: int) -> 
     return _Estimate(lag, min(correlation, 1.0), strength, strength**2 / variance, ambiguous)
 
 
+@lru_cache(maxsize=1)
+def _smoothing(frames: int) -> Floats:
+    """Makes good that long lags have had fewer frames, and smooths. The first row is lag 1."""
+    weights = sum(size * np.eye(_LAGS - 2, _LAGS, at) for at, size in enumerate((0.25, 0.5, 0.25)))
+    matrix: Floats = weights / np.maximum(1 - np.arange(_LAGS) / frames, 0.5)
+    return matrix
+
+
 def find_peaks(r: list[float], last: int) -> dict[int, float]:
     """Each peak's height: over zero, or over the lowest point before it if a drift lifts that."""
     heights = {}
@@ -192,8 +201,9 @@ def find_peaks(r: list[float], last: int) -> dict[int, float]:
     for lag in range(2, last + 1):
         value = r[lag]
         if value < dip:
-            dip, lowest = value, min(lowest, value)
-        elif r[lag - 1] < value >= r[lag + 1] and value - dip > _PROMINENCE:
+            dip = value
+        elif value >= r[lag + 1] and value > r[lag - 1] and value - dip > _PROMINENCE:
+            lowest = min(lowest, dip)
             heights[lag], dip = value - max(lowest, 0), value
     return heights
 
