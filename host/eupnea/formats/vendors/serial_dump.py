@@ -107,7 +107,7 @@ class _Bare:
         form = cls([""] * max(1, width), delimiter)
         above = [rest for rest in takewhile(lambda rest: not form.is_row(rest), top) if rest]
         names = [name.strip("'") for name in form._cells(above[-1])] if above else []
-        is_header = len(names) == width and all(re.match(r"[^\W\d]", name) for name in names)
+        is_header = len(names) == width > 0 and all(re.match(r"[^\W\d]", name) for name in names)
         # Alone on its line, a name is told from "Ready" only by being a known one.
         if is_header and (width > 1 or role_of(names[0])[0]):
             return cls(names, delimiter)
