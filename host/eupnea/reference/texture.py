@@ -1,4 +1,10 @@
-"""What each second of a channel looks like, for `quality` to judge."""
+"""What each second of a channel looks like, for `quality` to judge.
+
+A *bend* is the size of the second difference between block means, at 0.04, 0.2, 1 and 3 s. White,
+pink and random-walk noise spread their bends over these scales by a power law, and a signal has a
+*rhythm* when one scale stands out from that law. Noise that was sampled slowly, or filtered at a
+few hertz, lacks only the finest bends: a signal that is white at 0.2, 0.6 and 1 s has no rhythm.
+"""
 
 from dataclasses import dataclass
 from functools import reduce
