@@ -3,8 +3,8 @@
 python -m tools.accuracy.fit_score --field FOLDER [--data ../shared/data]
 
 FOLDER is laid out by ../shared/field/lay_out.py, and the figures are those of the scorer beside it.
-Of the settings for one belt within TOLERANCE of the best F, that with the fewest events in waking
-and in healthy sleepers is chosen. The limits for an oximeter and for two belts follow.
+Of the settings within TOLERANCE of the best F, that with the fewest events in waking
+and in healthy sleepers is chosen. The limit for two belts is the lowest that costs few minutes.
 """
 
 import argparse
@@ -28,7 +28,8 @@ from eupnea.reference import oximetry, score
 from eupnea.reference.score import Evidence, Fitted
 from eupnea.resampling import bridge_gaps
 
-TOLERANCE = 0.02
+TOLERANCE = 0.005
+MINUTES_TOLERANCE = 0.002
 _HEALTHY_INDEX = 5
 _EPOCH_S = 30
 _BELT_GRID = {
@@ -37,8 +38,8 @@ _BELT_GRID = {
     "lone_belt_evidence": (0.8, 0.9, 1.0, 1.1, 1.2, 1.3, 1.4, 1.5),
     "restless": (0.225, 0.25, 0.275, 0.3, 1.0),
 }
-_FULL_GRID = {"confirmed_evidence": (0.6, 0.7, 0.8, 0.9), "restless": _BELT_GRID["restless"]}
-_EVIDENCE = (1.1, 1.2, 1.3, 1.4, 1.5, 1.6, 1.7, 1.8, 1.9, 2.0)
+_FULL_GRID = {"confirmed_evidence": (0.5, 0.6, 0.7, 0.8, 0.9), "restless": _BELT_GRID["restless"]}
+_EVIDENCE = (1.1, 1.2, 1.3, 1.4, 1.5, 1.6, 1.7, 1.8, 1.9, 2.0, 2.1, 2.2, 2.3, 2.4)
 _MOST_AWAKE = {"belt": 12, "full": 8}  # Events an hour.
 
 
@@ -114,12 +115,6 @@ def minutes_right(night: Night, fitted: Fitted) -> Floats:
 
 
 @cache
-def index_error(night: Night, fitted: Fitted) -> float:
-    found = score.decide(night.evidence, fitted=fitted).of_kind(*RESPIRATORY_EVENTS)
-    return abs(60 * len(found) / len(night.minutes) - night.index)
-
-
-@cache
 def healthy_events(night: Night, fitted: Fitted) -> int:
     """From the thorax belt alone; 0 for a night that is not healthy."""
     if night.index >= _HEALTHY_INDEX:
@@ -142,15 +137,17 @@ def fit(sleepers: Sequence[Sleeper], nights: Sequence[Night]) -> Fitted:
         awake = sum(counts(sleeper, "belt", fitted)[4] for sleeper in sleepers)
         return float(awake + sum(healthy_events(night, fitted) for night in nights))
 
-    merits = {option: _merit(option, sleepers, "belt") for option in _grid(Fitted(), _BELT_GRID)}
-    good = max(merits.values()) - TOLERANCE
-    fitted = min((option for option in merits if merits[option] >= good), key=false_events)
-    fitted = max(
-        _grid(fitted, _FULL_GRID),
-        key=lambda option: sum(_merit(option, sleepers, suite) for suite in _MOST_AWAKE),
-    )
+    def choose(options: Sequence[Fitted], *suites: str) -> Fitted:
+        merits = {o: sum(_merit(o, sleepers, suite) for suite in suites) for o in options}
+        good = max(merits.values()) - TOLERANCE
+        near_best = [option for option in options if merits[option] >= good]
+        return min(near_best, key=lambda option: (false_events(option), -merits[option]))
+
+    fitted = choose(_grid(Fitted(), _BELT_GRID), "belt")
+    fitted = choose(_grid(fitted, _FULL_GRID), "belt", "full")
     options = _grid(fitted, {"evidence": _EVIDENCE})
-    return min(options, key=lambda option: sum(index_error(night, option) for night in nights))
+    right = np.array([np.hstack([minutes_right(n, o) for n in nights]).mean() for o in options])
+    return options[int((right >= right.max() - MINUTES_TOLERANCE).argmax())]
 
 
 def _print_row(

@@ -51,7 +51,7 @@ PRESETS = {"infant": Params(smoothing_s=0.4)}  # Breaths as fast as an adult's h
 
 
 class Fitted(NamedTuple):
-    """The constants that `tools.accuracy.fit_score` chooses on real nights."""
+    """From `tools.accuracy.fit_score`, on real nights. Neighbouring values score within 0.01."""
 
     hunger_weight: float = 0.5
     length_weight: float = 0.01  # For each second.
