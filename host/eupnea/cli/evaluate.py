@@ -52,7 +52,7 @@ def _evaluate_file(task: _Task, file: str) -> tuple[str, "Evaluation"]:
         return events.select(~np.isin(events.kind, task.ignored))
 
     method = METHODS[task.method]
-    recording = formats.read(file, task.signals, task.fs, method)
+    recording = formats.read(file, task.signals, task.fs, method, any_gaps=False)
     if task.against is None:
         source, truth = labels_for(Path(file), task.labels, recording, method)
     else:
@@ -60,7 +60,7 @@ def _evaluate_file(task: _Task, file: str) -> tuple[str, "Evaluation"]:
         source, how = f"{name} ({engine})", {**task.how, "engine": engine}
         other = recording
         if name != task.method:
-            other = formats.read(file, task.signals, task.fs, METHODS[name])
+            other = formats.read(file, task.signals, task.fs, METHODS[name], any_gaps=False)
         if name != task.method or "published" in (engine, task.how["engine"]):
             how.update(preset=None, params=None)  # Its parameters are not this one's.
         truth = detection.detect(name, other, **how)

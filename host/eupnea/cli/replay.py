@@ -47,7 +47,7 @@ def replay(
     from eupnea.methods import METHODS
 
     options.check_output(output, force)
-    recording = formats.read(file, options.parse_signals(signal), fs)
+    recording = formats.read(file, options.parse_signals(signal), fs, any_gaps=False)
     if output.exists() and output.samefile(file):
         raise InputError(f"{output} is the input; choose another name")
     roles = replayable_roles(recording)

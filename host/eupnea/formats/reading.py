@@ -11,7 +11,7 @@ from eupnea.errors import InputError, warn
 from eupnea.formats import catalog, limits, readings, samples, selection
 from eupnea.formats.file import File
 from eupnea.formats.pieces import Pieces
-from eupnea.formats.sittings import Span, find_sittings, too_scattered
+from eupnea.formats.sittings import Span, find_sittings, jump_in_words
 from eupnea.formats.source import Channel, Samples, Source, seconds_after
 from eupnea.methods import Method
 from eupnea.recording import Recording, Sound
@@ -24,6 +24,8 @@ def read(
     signals: Mapping[str, str] | None = None,
     fs: float | None = None,
     method: Method | None = None,
+    *,
+    any_gaps: bool = True,
 ) -> Recording:
     """Read a recording: EDF or BDF, a table, audio, a log, or a vendor's file.
 
@@ -38,6 +40,9 @@ def read(
         The rate in Hz of a file that gives none.
     method
         If given, only what this method reads is loaded.
+    any_gaps
+        Whether to put a file that is mostly gap on one clock, with a warning, or to refuse it. Its
+        gaps take memory as samples do, which `eupnea.formats.read_sittings` avoids.
 
     Returns
     -------
@@ -54,8 +59,14 @@ def read(
     loaded = _load(Path(path), signals or {}, fs, method)
     sittings = loaded.sittings()
     if len(sittings) > 1 or sittings[0][0]:
-        raise too_scattered(loaded.source.name, sittings)
-    return loaded.recording(sittings[0])
+        jump = jump_in_words(loaded.source.name, sittings)
+        if not any_gaps:
+            raise InputError(
+                f"{jump}; correct its times, split it there, or use `eupnea detect`, which takes "
+                "each side by itself"
+            )
+        warn(f"{jump}; `read_sittings` reads it without taking memory for the gaps")
+    return loaded.recording((0.0, sittings[-1][1]))
 
 
 def read_sittings(

@@ -6,7 +6,6 @@ A sitting is a stretch that is worked on as a whole, with NaN in its gaps.
 from collections.abc import Iterable
 from itertools import pairwise
 
-from eupnea.errors import InputError
 from eupnea.formats import limits
 
 Span = tuple[float, float]  # Seconds.
@@ -29,14 +28,13 @@ def find_sittings(spans: Iterable[Span], fastest_hz: float) -> list[Span]:
     return found
 
 
-def too_scattered(name: str, sittings: list[Span]) -> InputError:
+def jump_in_words(name: str, sittings: list[Span]) -> str:
     gaps = [(before[1], after[0]) for before, after in pairwise([(0.0, 0.0), *sittings])]
     first_s, stop_s = max(gaps, key=lambda gap: gap[1] - gap[0])
     held_s = sum(stop - first for first, stop in sittings)
-    return InputError(
+    return (
         f"{name} has gaps of {_in_words(sittings[-1][1] - held_s)} in {_in_words(held_s)} of "
-        f"signal: its clock jumps {_in_words(stop_s - first_s)} at {first_s:.6g} s; correct its "
-        "times, split it there, or use `eupnea detect`, which takes each side by itself"
+        f"signal: its clock jumps {_in_words(stop_s - first_s)} at {first_s:.6g} s"
     )
 
 

@@ -42,12 +42,21 @@ def test_a_clock_that_jumps_for_days_costs_no_memory(tmp_path, write):
     try:
         sittings = list(read_sittings(path))
         with pytest.raises(InputError, match="clock jumps 13 days at 40 s"):
-            read(path)
+            read(path, any_gaps=False)
         peak = tracemalloc.get_traced_memory()[1]
     finally:
         tracemalloc.stop()
     assert [(at, each.seconds) for at, each in sittings] == [(0, 40), (JUMP_S, 40)]
     assert peak < 8e6  # The span, as floats, is 225 MB.
+
+
+def test_python_callers_still_get_one_recording_with_a_warning(tmp_path, monkeypatch):
+    monkeypatch.setattr(limits, "FREE_GAPS_S", 60)
+    rows = np.c_[np.r_[TIMES, TIMES + 1000], np.r_[BELT, BELT]]
+    np.savetxt(tmp_path / "a.csv", rows, "%.4f", ",", header="time,thorax", comments="")
+    with pytest.warns(UserWarning, match="clock jumps 16 minutes"):
+        belt = read(tmp_path / "a.csv").belt
+    assert_array_equal(belt.values[1000 * FS :], BELT)
 
 
 def test_detect_finds_the_events_on_both_sides_of_a_jump(tmp_path, command):
