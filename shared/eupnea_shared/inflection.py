@@ -82,12 +82,15 @@ class Inflection:
             value = (air.sample - self._origin) * self._sign << 5
         elif belts is not None:
             fault = 0 if belts.fault == faults.CLIPPED else belts.fault
+            total = belts.total
             if self._started and not fault:
                 # The last term is what the channels' baseline took, which would hurry slow breaths.
-                value = ((belts.total - self._origin) << 3) + (belts.total >> 5)  # Within 2**27.
+                value = ((total - self._origin) << 3) + (total >> 5)  # Within 2**27.
                 if not -_LARGEST < value < _LARGEST:
-                    value = _LARGEST if value > 0 else -_LARGEST
-            self._origin = belts.total
+                    cut = _LARGEST if value > 0 else -_LARGEST
+                    total -= (value - cut) >> 3  # Left for the next tick, so no volume is lost.
+                    value = cut
+            self._origin = total
             self._started = 0 if fault else 1
         if fault:
             late = -_LONG_AGO
