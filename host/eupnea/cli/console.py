@@ -1,6 +1,7 @@
 """Progress, warnings and errors, all on stderr."""
 
 import sys
+import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import TypeVar
@@ -9,6 +10,8 @@ from eupnea.cohort import each_file
 from eupnea.text import for_terminal
 
 T = TypeVar("T")
+
+_QUIET_S = 5  # Between lines of progress.
 
 
 def note(message: object) -> None:
@@ -23,11 +26,26 @@ def error(message: object) -> None:
     note(f"error: {message}")
 
 
+def _lines(doing: str) -> Callable[[float], None]:
+    spoke_s = time.monotonic()
+
+    def advance(share: float) -> None:
+        nonlocal spoke_s
+        if share < 1 and time.monotonic() - spoke_s >= _QUIET_S:
+            note(f"{doing}: {share:.0%}")
+            spoke_s = time.monotonic()
+
+    return advance
+
+
 @contextmanager
-def progress(doing: str) -> Iterator[Callable[[float], None]]:
-    """Shows a bar on a terminal. Yields a function that takes the share done, from 0 to 1."""
+def progress(doing: str, in_lines: bool = False) -> Iterator[Callable[[float], None]]:
+    """Shows a bar on a terminal. Yields a function that takes the share done, from 0 to 1.
+
+    Elsewhere it is silent, but with `in_lines` a long job prints a line every few seconds.
+    """
     if not sys.stderr.isatty():
-        yield lambda share: None
+        yield _lines(doing) if in_lines else lambda share: None
         return
     from rich.console import Console
     from rich.markup import escape

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from eupnea.cli import console, options
+from eupnea.cli.verify import CodeFolder
 from eupnea.errors import InputError
 
 if TYPE_CHECKING:
@@ -42,6 +43,7 @@ def report(
     jobs: options.Jobs = 0,
     scheduler: options.Scheduler = None,
     start: options.Start = None,
+    code: CodeFolder = None,
 ) -> int:
     """Write a page about one night, or the trend of several, that works offline.
 
@@ -53,7 +55,7 @@ def report(
     if start is not None and len(files) > 1:
         raise InputError("--start dates one night; give one file with it")
     signals, inverted = options.parse_signals(signal), options.parse_invert(invert)
-    reading = Reading(signals, fs, inverted, verify, options.parse_start(start))
+    reading = Reading(signals, fs, inverted, verify, options.parse_start(start), code)
     job = partial(trend_row, reading) if len(files) > 1 else partial(_write_night, reading, output)
     results = list(console.results("reporting", job, files, jobs, scheduler))
     if not results:

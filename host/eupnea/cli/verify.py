@@ -16,10 +16,20 @@ if TYPE_CHECKING:
 
 _LISTED = 8
 
+CodeFolder = Annotated[
+    Path | None,
+    typer.Option(
+        "--code",
+        metavar="DIR",
+        help="Replay with this copy of eupnea_shared, such as the checkout that wrote the log.",
+    ),
+]
+
 
 def verify(
     log: Annotated[Path, typer.Argument(metavar="LOG", help="A log from record or replay.")],
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
+    code: CodeFolder = None,
 ) -> int:
     """Check that a board's events equal an exact replay and agree with the reference.
 
@@ -31,8 +41,8 @@ def verify(
     from eupnea.formats.log import read_log
 
     night = read_log(log)
-    with console.progress("verifying") as advance:
-        result = verification.verify(night, advance)
+    with console.progress("verifying", in_lines=True) as advance:
+        result = verification.verify(night, advance, code=code)
     if as_json:
         notes = [{"seconds": note.onset, "text": note.kind} for note in night.notes]
         print(json.dumps({**result.as_dict(), "notes": notes}, indent=2))
@@ -75,8 +85,9 @@ def print_verification(log: "Log", result: "Verification") -> None:
     if len(notes) > _LISTED:
         lines.append(f"and {len(notes) - _LISTED} more notes (see --json)")
     if not result.same_code:
-        lines.append("the log came from other detector code than is installed here")
-    if result.mismatch:
+        here = f"is in {result.code}" if result.code else "is installed here"
+        lines.append(f"the log came from other detector code than {here}")
+    if result.mismatch and result.outcome != "unconfirmed":
         lines.append(f"first mismatch at {result.mismatch.seconds:.2f} s: {result.mismatch.what}")
     lines += ["", "board against reference   matched  missed  extra     F1  onset error"]
     for name, row in result.as_dict()["methods"].items():
@@ -85,4 +96,9 @@ def print_verification(log: "Log", result: "Verification") -> None:
         is_empty = not (row["matched"] or row["missed"] or row["extra"])
         f1 = "-" if is_empty else f"{result.agreement[name]:.3f}"
         lines.append(f"{name:24} {counts} {f1:>6} {error:>12}")
+    if result.rules_changed and result.differences:
+        lines += ["", "where the rules have changed (no fault of the board):"]
+        lines += [f"  {difference.what}" for difference in result.differences]
+    elif result.faults:
+        lines += ["", "beyond the limits:", *(f"  {fault}" for fault in result.faults)]
     print("\n".join(for_terminal(line).rstrip() for line in [*lines, "", result.verdict]))

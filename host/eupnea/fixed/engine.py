@@ -41,10 +41,11 @@ def run_pipeline(
     with TemporaryDirectory(prefix="eupnea-") as name:
         folder = Path(name)
         job = {"settings": vars(settings), "tick": tick, "resume": bool(state), "finish": finish}
-        job["stops"] = np.diff([0, *stops]).tolist()
+        rows = fit_rows(samples, settings.channels)
+        job |= {"stops": np.diff([0, *stops]).tolist(), "width": rows.shape[1]}
         (folder / "job.json").write_text(json.dumps(job))
         (folder / "state").write_bytes(state or b"")
-        fit_rows(samples, settings.channels).astype("<i2").tofile(folder / "samples")
+        rows.astype("<i2").tofile(folder / "samples")
         runner(WORKER, name)
         saved = np.fromfile(folder / "states", np.uint8).reshape(len(stops) + 1, -1)
         *states, final = map(bytes, saved)

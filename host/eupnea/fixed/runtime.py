@@ -30,10 +30,18 @@ def runtime_name() -> str:
 
 
 def start(
-    script: Path, *arguments: str, runtime: str | None = None, **options: Any
+    script: Path,
+    *arguments: str,
+    runtime: str | None = None,
+    shared: Path | None = None,
+    **options: Any,
 ) -> "subprocess.Popen[bytes]":
-    """Start a script that can import `eupnea_shared` and `eupnea_device`."""
+    """Start a script that can import `eupnea_shared` and `eupnea_device`.
+
+    `shared` is a folder that holds another `eupnea_shared`, to be found before the installed one.
+    """
     roots = [str(package_folder(name).parent) for name in ("eupnea_shared", "eupnea_device")]
+    roots = [str(shared), *roots] if shared else roots
     command = [sys.executable, "-P"]
     if (runtime or runtime_name()) == "MicroPython":
         command += ["-c", "import sys, micropython_unix; sys.exit(micropython_unix.main())"]
@@ -44,11 +52,12 @@ def start(
     return subprocess.Popen([*command, str(script), *arguments], env=environment, **options)
 
 
-def run(script: Path, *arguments: str, runtime: str | None = None) -> bytes:
+def run(
+    script: Path, *arguments: str, runtime: str | None = None, shared: Path | None = None
+) -> bytes:
     """Run a script to its end and return what it printed."""
-    with start(
-        script, *arguments, runtime=runtime, stdout=subprocess.PIPE, stderr=subprocess.PIPE
-    ) as process:
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
+    with start(script, *arguments, runtime=runtime, shared=shared, **pipes) as process:
         output, errors = process.communicate()
     if process.returncode:
         raise RuntimeError(f"{script.name} failed: {(output + errors).decode(errors='replace')}")

@@ -2,14 +2,16 @@
 
 Its argument is a folder that holds `job.json`, `samples` and perhaps `state`. It leaves `events`,
 `fingerprints` and `states` there. MicroPython runs the loop with its heap locked.
+
+`verify --code` runs this on the `eupnea_shared` of any release, so it takes from that only what the
+first one had, unless the rows have held columns.
 """
 
 import json
 import sys
 from array import array
 
-from eupnea_shared.channels import SAMPLED
-from eupnea_shared.kernels.memory import take_samples
+from eupnea_shared.kernels import memory
 from eupnea_shared.pipeline import Pipeline
 from eupnea_shared.settings import Settings
 
@@ -18,6 +20,7 @@ if TYPE_CHECKING:
     from typing import Any, BinaryIO
 
 _BLOCK = 1024
+_SAMPLED = 4  # The columns that are arguments of `step`.
 _control = __import__("micropython") if sys.implementation.name == "micropython" else None
 _lock, _unlock = (_control.heap_lock, _control.heap_unlock) if _control else (int, int)
 
@@ -40,17 +43,18 @@ class Job:
 
     def save(self, states: "BinaryIO") -> None:
         state = self.pipeline.state
-        for index in range(state.parts):  # As a board does for a checkpoint, without allocating.
-            state.load(index)
+        if hasattr(state, "load"):  # Checkouts from before the first release lack it.
+            for index in range(state.parts):  # As a board does, without allocating.
+                state.load(index)
         _unlock()
         states.write(state.save())
         _lock()
 
     def run(self, source: "Any", sink: "BinaryIO", states: "BinaryIO", job: "Any") -> None:
-        held, width = self.pipeline.held, self.pipeline.inputs.width
+        pipeline, width = self.pipeline, job["width"]
         block = array("h", bytes(2 * width * _BLOCK))
         fingerprints = array("H", bytes(2 * _BLOCK))
-        step, inputs, read = self.pipeline.step, self.pipeline.inputs, source.readinto
+        step, inputs, read = pipeline.step, pipeline.inputs, source.readinto
         stops = iter(job["stops"] + [-1])
         left = next(stops)
         _lock()
@@ -58,8 +62,8 @@ class Job:
             while ticks := read(block) // (2 * width):
                 for tick in range(ticks):
                     at = tick * width
-                    if width > SAMPLED:
-                        take_samples(held, block, at, SAMPLED, width)
+                    if width > _SAMPLED:
+                        memory.take_samples(pipeline.held, block, at, _SAMPLED, width)
                     step(block[at], block[at + 1], block[at + 2], block[at + 3])
                     fingerprints[tick] = inputs.fingerprint
                     left -= 1
@@ -68,7 +72,7 @@ class Job:
                         left = next(stops)
                 sink.write(fingerprints)
             if job["finish"]:
-                self.pipeline.finish()
+                pipeline.finish()
             self.save(states)
         finally:
             _unlock()

@@ -35,13 +35,14 @@ __all__ = ["Reading", "trend_row", "write_report", "write_trend"]
 
 @dataclass(frozen=True)
 class Reading:
-    """How to read a recording. Only `verify` and `start` apply to a log, which says the rest."""
+    """How to read a recording. Only `verify`, `start` and `code` apply to a log."""
 
     signals: Mapping[str, str] = field(default_factory=dict)
     fs: float | None = None
     invert: Collection[str] = ()
     verify: bool = True
     start: datetime | None = None  # Replaces the file's own.
+    code: Path | None = None  # As for `verify`.
 
 
 def write_report(
@@ -92,7 +93,9 @@ def _study(
     path: Path, verification: Verification | None, reading: Reading, brief: bool
 ) -> tuple[Findings, Recording]:
     if format_of(path) != "log":
-        recording = flipped(formats.read(path, reading.signals, reading.fs), reading.invert)
+        recording = flipped(
+            formats.read(path, reading.signals, reading.fs, any_gaps=False), reading.invert
+        )
         recording = replace(recording, start=reading.start or recording.start)
         findings = recording_findings(recording, reading.invert, brief)
         return _with_oxygen(findings, recording, {}), recording
@@ -100,7 +103,7 @@ def _study(
         warn(f"{path.name} is a log, to which --signal, --fs and --invert do not apply")
     log = read_log(path, reading.start)
     if verification is None and reading.verify and log.ticks:
-        verification = verify(log)
+        verification = verify(log, code=reading.code) if reading.code else verify(log)
     findings = log_findings(log, verification)
     recording = replace(log.recording(), annotations=Events.join([cautions_of(log), log.notes]))
     if not brief:

@@ -1,6 +1,6 @@
 """What a report says about a night, from a board's log or from any recording."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Literal
@@ -14,6 +14,7 @@ from eupnea.analysis.snoring import SnoringSummary, summarize_snoring
 from eupnea.events import RESPIRATORY_EVENTS, Events, join_touching
 from eupnea.formats.source import UNKNOWN_DAY
 from eupnea.recording import Floats
+from eupnea.verification.differences import Check
 
 RATE_METHODS = ("breathfinder", "inflection", "peaks", "cmw")  # The first with breaths is used.
 _LONGEST_CYCLE_S = 20  # From one breath to the next; a longer wait is a pause, not a slow rate.
@@ -24,6 +25,8 @@ _OXIMETER_SHARE = 0.8  # Of the valid time. With fewer readings, too many events
 class Verdict:
     outcome: Literal["passed", "failed", "unconfirmed", "unchecked"]
     sentence: str
+    differences: Sequence[Check] = ()
+    rules_changed: bool = False
 
 
 @dataclass(frozen=True, eq=False)

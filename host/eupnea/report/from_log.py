@@ -7,9 +7,9 @@ from eupnea.formats.log import Log
 from eupnea.formats.log.frames import Health
 from eupnea.report.findings import Findings, Verdict
 from eupnea.verification import Verification
+from eupnea.verification.overrides import overrides
 from eupnea.verification.recovery import recover, with_recovered
 from eupnea.verification.result import clock_span
-from eupnea_shared.pipeline import method_module
 from eupnea_shared.units import TICK_HZ
 
 _SKIPPED = Verdict("unchecked", "Verification was skipped, so these are the board's claims alone.")
@@ -41,12 +41,8 @@ def _recovery_notice(recovered: dict[str, Events]) -> list[str]:
     return [f"events recovered by replay, and marked so: {', '.join(counts)}"] if counts else []
 
 
-def _verdict(verification: Verification) -> Verdict:
-    if verification.passed:
-        return Verdict("passed", verification.verdict)
-    # After an upgrade an old log cannot be replayed exactly, which says nothing against the board.
-    is_merely_old = not verification.same_code and not verification.disagreeing
-    return Verdict("unconfirmed" if is_merely_old else "failed", verification.verdict)
+def _verdict(found: Verification) -> Verdict:
+    return Verdict(found.outcome, found.verdict, found.differences, found.rules_changed)
 
 
 def _health(log: Log, verification: Verification | None) -> dict[str, str]:
@@ -73,7 +69,9 @@ def _health(log: Log, verification: Verification | None) -> dict[str, str]:
     if verification:
         checked, whole = clock_span(verification.checked_seconds), clock_span(verification.seconds)
         facts["Replayed exactly"] = f"{checked} of {whole}"
-        if mismatch := verification.mismatch:
+        if verification.outcome == "unconfirmed":
+            facts["Replayed exactly"] = f"no: that takes the code of {verification.writer}"
+        elif mismatch := verification.mismatch:
             facts["Replayed exactly"] = f"until {mismatch.seconds:.2f} s, where: {mismatch.what}"
     return facts
 
@@ -107,13 +105,10 @@ def _settings(log: Log) -> dict[str, str]:
         "Source": "the board's sensors" if board.text("source") == "sensors" else "a replay",
         "Channels": ", ".join(role + " (flipped)" * (role in flipped) for role in log.scales),
         "Methods": ", ".join(board.settings.methods),
-        "Detector code": board.text("digest"),
+        "Detector code": f"{board.text('digest')}, of eupnea {board.text('firmware')}",
     }
     for name in board.settings.methods:
-        defaults = {key: row[0] for key, row in method_module(name).PARAMETERS.items()}
-        given = board.settings.parameters.get(name, {})
-        changed = {key: value for key, value in given.items() if value != defaults.get(key)}
-        if changed:
+        if changed := overrides(board, name):
             facts[f"Changed in {name}"] = _listed(changed)
     if any(vars(s.description.settings) != vars(board.settings) for s in log.segments):
         facts["Later"] = "the settings changed when the board restarted; these are the first"

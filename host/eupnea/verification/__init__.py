@@ -9,31 +9,67 @@ import numpy as np
 from eupnea.cohort import cores
 from eupnea.errors import InputError
 from eupnea.events import Events
-from eupnea.fixed.source import detector_digest
+from eupnea.fixed.engine import run_pipeline
+from eupnea.fixed.source import Code
 from eupnea.formats.log import Log, read_log
 from eupnea.verification import agreement, exact
 from eupnea.verification.exact import Mismatch
+from eupnea.verification.overrides import unlike_defaults
 from eupnea.verification.result import Verification
-from eupnea_shared.units import TICK_HZ
+from eupnea_shared.settings import Settings
+from eupnea_shared.units import THORAX, TICK_HZ
 
 __all__ = ["Mismatch", "Verification", "verify"]
 
 
 def verify(
-    log: Log | str | PathLike[str], progress: Callable[[float], None] = lambda share: None
+    log: Log | str | PathLike[str],
+    progress: Callable[[float], None] = lambda share: None,
+    *,
+    code: str | PathLike[str] | None = None,
 ) -> Verification:
-    """`progress` is told the share done."""
+    """Check that a board's events equal an exact replay and agree with the reference.
+
+    Parameters
+    ----------
+    log
+        A log from `eupnea record`, `replay` or a card.
+    progress
+        Is told the share done, from 0 to 1.
+    code
+        A folder with another copy of `eupnea_shared` to replay with, such as a checkout of the
+        release that wrote the log. That code is run, so give only what you trust.
+
+    Returns
+    -------
+    Verification
+        The verdict and all that was found. docs/verification.md explains the limits.
+
+    Examples
+    --------
+    >>> import eupnea
+    >>> result = eupnea.verify("eupnea-demo/demo.eup")
+    >>> result.passed, result.differences
+    (True, [])
+    """
+    installed = Code.installed()
+    other = None if code is None else Code.find(code)
+    if other and other.digest == installed.digest:
+        other = None
     log = log if isinstance(log, Log) else read_log(log)
     if not log.ticks:
         raise InputError(f"{log.path} holds no samples, so there is nothing to verify")
-    digest = detector_digest()
-    same_code = all(s.description.text("digest") == digest for s in log.segments if s.ticks)
+    if other:
+        _try(other, code)
+    digest = (other or installed).digest
+    writers = [segment.description for segment in log.segments if segment.ticks]
+    strangers = [writer for writer in writers if writer.text("digest") != digest]
     # Other code is replayed too, since a change to a comment changes the digest and no result.
     pieces = [piece for segment in log.segments for piece in exact.pieces(segment)]
     with ThreadPoolExecutor(cores()) as pool:  # Each piece runs in a process of its own.
         try:
-            replays = [pool.submit(exact.check, piece) for piece in pieces]
-            audio = pool.submit(exact.check_audio, log) if log.has_audio else None
+            replays = [pool.submit(exact.check, piece, other) for piece in pieces]
+            audio = pool.submit(exact.check_audio, log, other) if log.has_audio else None
             comparisons = agreement.compare_methods(log)
             mismatches = []
             for done, replay in enumerate(replays, 1):
@@ -49,11 +85,22 @@ def verify(
         gaps=log.gaps,
         unchecked=_unchecked(log, pieces),
         mismatch=min(found, key=lambda mismatch: mismatch.seconds, default=None),
-        same_code=same_code,
+        same_code=not strangers,
         comparisons=comparisons,
         audio_seconds=audio_ticks / TICK_HZ,
         damaged_bytes=log.damaged_bytes,
+        release=(strangers or writers)[0].text("firmware"),
+        code=other and str(code),
+        unlike_defaults=() if other else tuple(unlike_defaults(log.methods)),
     )
+
+
+def _try(code: Code, folder: object) -> None:
+    """Code that cannot even start is a mistake in the command, and says nothing of the log."""
+    try:
+        run_pipeline(np.zeros((1, 4), np.int16), Settings(THORAX, []), runner=code.run)
+    except RuntimeError as cause:
+        raise InputError(f"the code in {folder} does not run: {exact.reason(cause)}") from None
 
 
 def _unchecked(log: Log, pieces: list[exact.Piece]) -> Events:

@@ -11,6 +11,7 @@ from eupnea.formats.log import Log
 from eupnea.methods import METHODS
 from eupnea.methods.detection import detect
 from eupnea.recording import Recording
+from eupnea.verification.overrides import overrides
 from eupnea_shared.units import TICK_HZ
 
 # A board reports an event up to this long after it ends, so what came just before a gap or a cut
@@ -21,7 +22,7 @@ _BLIND_S = 60
 def compare_methods(log: Log) -> dict[str, Comparison]:
     """The board's events are `found`, and the reference's are `truth`.
 
-    Like the board, the reference starts afresh in each segment, with that segment's settings.
+    Like the board, the reference starts afresh in each segment, with what the user overrode there.
     """
     sides: dict[str, list[tuple[Events, Events]]] = {}
     for segment in log.segments:
@@ -31,7 +32,7 @@ def compare_methods(log: Log) -> dict[str, Comparison]:
             if (reference := _reference(part, recording, name)) is not None:
                 found, truth = (
                     _in_sight(events, part).shifted(segment.offset / TICK_HZ)
-                    for events in _with_like_bad_signal(part.events(name), reference)
+                    for events in with_like_bad_signal(part.events(name), reference)
                 )
                 sides.setdefault(name, []).append((found, truth))
     return {
@@ -43,7 +44,7 @@ def compare_methods(log: Log) -> dict[str, Comparison]:
 
 def _reference(part: Log, recording: Recording, name: str) -> Events | None:
     known = vars(METHODS[name].reference.DEFAULT)
-    given = part.description.settings.parameters.get(name, {})
+    given = overrides(part.description, name)
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", InputWarning)  # The board's own notices say the same.
@@ -61,7 +62,7 @@ def _in_sight(events: Events, part: Log) -> Events:
     return events.select((latest < 0) | (np.r_[ends, 0][latest] <= events.onset))
 
 
-def _with_like_bad_signal(*sides: Events) -> list[Events]:
+def with_like_bad_signal(*sides: Events) -> list[Events]:
     """Where one side has a long bad stretch and the other has it in pieces, join the pieces."""
     spans = join_touching(Events.join(side.of_kind("bad_signal") for side in sides), "bad_signal")
     joined = []

@@ -7,7 +7,9 @@ from itertools import islice
 import numpy as np
 from numpy.typing import NDArray
 
+from eupnea.fixed import runtime
 from eupnea.fixed.engine import Run, run_pipeline
+from eupnea.fixed.source import Code
 from eupnea.formats.log import Log
 from eupnea.formats.log.segment import EVENTS, FINGERPRINT, FIRST_EVENT, TICK, TICKS, Segment
 from eupnea.methods import METHODS
@@ -58,7 +60,8 @@ def pieces(segment: Segment) -> Iterator[Piece]:
             )  # fmt: skip
 
 
-def check(piece: Piece) -> Mismatch | None:
+def check(piece: Piece, code: Code | None = None) -> Mismatch | None:
+    """`code` replays it in place of the installed code."""
     segment = piece.segment
     blocks = segment.blocks[piece.blocks]
     emitted = (blocks[-1, FIRST_EVENT] + blocks[-1, EVENTS]) & 0xFFFF
@@ -72,12 +75,11 @@ def check(piece: Piece) -> Mismatch | None:
             state=segment.checkpoints.get(piece.first),
             stops=[tick - piece.first for tick in stops],
             finish=segment.end is not None and segment.end[0] == piece.last,
+            runner=code.run if code else runtime.run,
         )
     except RuntimeError as cause:
-        reason = str(cause).strip().rpartition("\n")[2]
-        return _at(
-            segment, piece.first, f"its settings or checkpoint cannot be replayed ({reason})"
-        )
+        what = f"its settings or checkpoint cannot be replayed ({reason(cause)})"
+        return _at(segment, piece.first, what)
     found = [_in_front_end(piece, run), _in_events(piece, run, finished)]
     found += [
         _at(segment, tick, "the board's state differs from the replay's")
@@ -85,6 +87,11 @@ def check(piece: Piece) -> Mismatch | None:
         if state != segment.checkpoints[tick]
     ]
     return min(filter(None, found), key=lambda mismatch: mismatch.seconds, default=None)
+
+
+def reason(failure: RuntimeError) -> str:
+    """The last line of a worker's traceback."""
+    return str(failure).strip().rpartition("\n")[2]
 
 
 def _at(segment: Segment, tick: int, what: str) -> Mismatch:
@@ -142,17 +149,18 @@ def _describe(segment: Segment, rows: NDArray[np.int64]) -> str:
     return f"{name} at {onset:.2f} s (length {length / TICK_HZ:.2f} s, value {value})"
 
 
-def check_audio(log: Log) -> tuple[int, Mismatch | None]:
+def check_audio(log: Log, code: Code | None = None) -> tuple[int, Mismatch | None]:
     """How many ticks of raw audio there are, and the first whose level is not the replay's."""
     from eupnea.fixed.sound import check_blocks
 
     levels, blocks, count = log.counts("sound"), log.audio_blocks(), 0
+    runner = code.run if code else runtime.run
     while batch := list(islice(blocks, 20_000)):
         ticks = np.array([tick for tick, _, _ in batch])
         try:
             states = np.array([np.frombuffer(state, np.uint8) for _, state, _ in batch])
             samples = np.frombuffer(b"".join(row[2] for row in batch), "<i2")
-            replayed = check_blocks(states, samples.reshape(-1, AUDIO_BLOCK))
+            replayed = check_blocks(states, samples.reshape(-1, AUDIO_BLOCK), runner)
             wrong = ticks[(replayed != levels[ticks]) & (levels[ticks] >= 0)]
         except (RuntimeError, ValueError):
             wrong = ticks

@@ -2,16 +2,20 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from functools import cached_property
+from typing import Any, Literal
 
 import numpy as np
 
+from eupnea import __version__
 from eupnea.analysis.comparison import Comparison
 from eupnea.events import Events
+from eupnea.methods import METHODS
+from eupnea.verification.differences import Check, differences
 from eupnea.verification.exact import Mismatch
 
-LEAST_F1 = 0.9
-_TOLERATED_EVENTS = 5  # With a handful of events, one near a threshold would swing F1.
+LEAST_F1 = 0.9  # Under this, even a verdict that passes says how many events differ.
+_NAMED = 3  # Differences in the verdict's sentence.
 
 
 def clock_span(seconds: float) -> str:
@@ -24,17 +28,42 @@ def clock_span(seconds: float) -> str:
 
 @dataclass(frozen=True, eq=False)
 class Verification:
-    """In each of `comparisons`, `found` is the board and `truth` is the reference."""
+    """What `verify` found.
 
-    seconds: float  # Of signal in the log.
-    checked_seconds: float  # Of that, replayed exactly.
+    Attributes
+    ----------
+    passed
+        The replay was exact, and the board is within the limits against the reference.
+    outcome
+        "passed", "failed", or "unconfirmed" for a log from code that was not at hand.
+    verdict
+        The same in plain words.
+    exact, mismatch
+        Whether the replay gave the board's every event and state; if not, the first difference.
+    differences
+        Each way in which the board is further from the reference than a sound one gets. Print one
+        for what differs, by how much, and where to look.
+    rules_changed
+        The board followed other rules than this reference, so `differences` are no faults.
+    agreement, comparisons
+        By method, the F1 against the reference, and the paired events: `found` is the board and
+        `truth` is the reference.
+    seconds, lost_seconds, gaps
+        How much signal the log holds, and how much is missing and where.
+    """
+
+    seconds: float
+    checked_seconds: float  # Replayed exactly.
     gaps: Events
     unchecked: Events  # Samples that no checkpoint comes before.
     mismatch: Mismatch | None
-    same_code: bool  # The board ran the detector code that is installed here.
+    same_code: bool  # The board ran the detector code that replayed the log.
     comparisons: Mapping[str, Comparison]
     audio_seconds: float = 0  # Of raw audio, checked through the front end.
     damaged_bytes: int = 0
+    release: str = __version__  # That wrote the log; empty if it does not say.
+    code: str | None = None  # The folder whose code replayed it, if that is not the installed code.
+    unlike_defaults: tuple[str, ...] = ()  # Of the installed board code and its reference.
 
     @property
     def exact(self) -> bool:
@@ -48,46 +77,91 @@ class Verification:
     def agreement(self) -> dict[str, float]:
         return {name: comparison.f1 for name, comparison in self.comparisons.items()}
 
+    @cached_property
+    def differences(self) -> list[Check]:
+        return [d for name, c in self.comparisons.items() for d in differences(METHODS[name], c)]
+
+    @property
+    def _lacks_code(self) -> bool:
+        return not self.same_code and not self.exact
+
+    @property
+    def rules_changed(self) -> bool:
+        """A changed copy of this release is held to this reference; another release is not."""
+        return self._lacks_code or (self.code is not None and self.release != __version__)
+
+    @property
+    def faults(self) -> list[str]:
+        """In words, what fails the comparison with the reference."""
+        return [] if self.rules_changed else [*self.unlike_defaults, *map(str, self.differences)]
+
     @property
     def disagreeing(self) -> list[str]:
-        return [
-            name
-            for name, c in self.comparisons.items()
-            if c.f1 < LEAST_F1 and len(c.missed) + len(c.extra) > _TOLERATED_EVENTS
-        ]
+        return list(dict.fromkeys(fault.partition(":")[0] for fault in self.faults))
 
     @property
     def passed(self) -> bool:
-        return self.exact and not self.disagreeing
+        return self.exact and not self.faults
+
+    @property
+    def outcome(self) -> Literal["passed", "failed", "unconfirmed"]:
+        return "passed" if self.passed else "unconfirmed" if self._lacks_code else "failed"
+
+    @property
+    def writer(self) -> str:
+        """Such as `eupnea 0.1.0`."""
+        if self.release != __version__:
+            return f"eupnea {self.release}" if self.release else "an unknown release"
+        return f"{'another' if self._lacks_code else 'a'} copy of eupnea {self.release}"
 
     @property
     def verdict(self) -> str:
-        """One plain sentence."""
-        if self.mismatch and self.same_code:
+        """One to three plain sentences."""
+        if self._lacks_code:
+            than = f" than that in {self.code}" if self.code else ""
+            return (
+                f"The log came from other detector code{than} ({self.writer}), so it cannot be "
+                "confirmed exactly; give that code to `eupnea verify --code DIR`."
+                + self._on_changed_rules()
+            )
+        if self.mismatch:
             said = f"The board differs from an exact replay, first at {self.mismatch.seconds:.2f} s"
-        elif not self.exact and not self.same_code:
-            said = "The log came from other detector code, so it cannot be confirmed exactly"
         elif not self.exact:
             return "Nothing in this log could be checked exactly."
-        elif len(self.unchecked):
-            said = (
-                f"The board's events equal an exact replay for {clock_span(self.checked_seconds)} "
-                f"of the {clock_span(self.seconds)} recorded"
-            )
         else:
             said = "The board's events equal an exact replay"
-        if not any(len(c.found) or len(c.truth) for c in self.comparisons.values()):
-            return f"{said}; there are no events to compare with the reference."
-        if names := ", ".join(self.disagreeing):
+            if len(self.unchecked):
+                said += f" for {clock_span(self.checked_seconds)}"
+                said += f" of the {clock_span(self.seconds)} recorded"
+        if self.code:
+            said += f" (with the code in {self.code})"
+        if self.rules_changed:
+            return f"{said}.{self._on_changed_rules()}"
+        return said + self._on_the_reference()
+
+    def _on_changed_rules(self) -> str:
+        if not (names := ", ".join(dict.fromkeys(d.method for d in self.differences))):
+            return ""
+        return (
+            f" The reference of eupnea {__version__} finds other events for {names}, "
+            f"as is to be expected where its rules are not those of {self.writer}."
+        )
+
+    def _on_the_reference(self) -> str:
+        if faults := self.faults:
             joint = ", but disagree" if self.exact else "; it also disagrees"
-            return f"{said}{joint} with the reference for {names}."
+            more = f"; and {len(faults) - _NAMED} more" * (len(faults) > _NAMED)
+            methods, named = ", ".join(self.disagreeing), "; ".join(faults[:_NAMED])
+            return f"{joint} with the reference for {methods}. In {named}{more}."
+        if not any(len(c.found) or len(c.truth) for c in self.comparisons.values()):
+            return "; there are no events to compare with the reference."
         few = [
             f"{len(c.missed) + len(c.extra)} of {name}'s"
             for name, c in self.comparisons.items()
             if c.f1 < LEAST_F1
         ]
         apart = f" but for {' and '.join(few)}" if few else ""
-        return f"{said}{', and agree' if self.exact else '; it agrees'} with the reference{apart}."
+        return f"{', and agree' if self.exact else '; it agrees'} with the reference{apart}."
 
     def as_dict(self) -> dict[str, Any]:
         def spans(events: Events) -> list[list[float]]:
@@ -95,6 +169,7 @@ class Verification:
 
         return {
             "passed": self.passed,
+            "outcome": self.outcome,
             "exact": self.exact,
             "verdict": self.verdict,
             "seconds": self.seconds,
@@ -102,6 +177,11 @@ class Verification:
             "checked_seconds": self.checked_seconds,
             "audio_seconds": self.audio_seconds,
             "same_code": self.same_code,
+            "release": self.release,
+            "code": self.code,
+            "rules_changed": self.rules_changed,
+            "differences": [difference.as_dict() for difference in self.differences],
+            "unlike_defaults": list(self.unlike_defaults),
             "first_mismatch": self.mismatch and vars(self.mismatch),
             "gaps": spans(self.gaps),
             "unchecked": spans(self.unchecked),

@@ -21,15 +21,21 @@ _CARD_LAG_TICKS = 8 * TICK_HZ  # A frame that the board has let go is on its car
 
 
 def _in_full(description: Description) -> dict[str, Any]:
-    """The description with every parameter spelled out, since defaults change with the code."""
+    """The description with every parameter spelled out, since defaults change with the code.
+
+    `overrides` names those that the user chose, which are all that the reference is given.
+    """
     settings = dict(vars(description.settings))
+    facts = {**description.facts, "settings": settings}
     if description.text("digest") == detector_digest():
+        # A description that was read from a log has been here before.
+        facts.setdefault("overrides", {m: list(p) for m, p in settings["parameters"].items()})
         settings["parameters"] = {
             name: {key: row[0] for key, row in method_module(name).PARAMETERS.items()}
             | settings["parameters"].get(name, {})
             for name in settings["methods"]
         }
-    return {**description.facts, "settings": settings}
+    return facts
 
 
 class Stream:

@@ -184,6 +184,11 @@ class NightPage {
       };
       const list = new JumpList(panel.querySelector(".jumps"), visit);
       whenVisible(panel, () => list.fill(disagreements(method), "None: every event has its pair."));
+      for (const button of document.querySelectorAll(`[data-look][data-of="${name}"]`)) {
+        const t = Number(button.dataset.look);
+        button.textContent = clockText(t);
+        button.onclick = () => visit({ onset: t, end: t });
+      }
       startBlandAltman(panel, method.charts, (t) => visit({ onset: t, end: t }));
     }
     for (const tab of tabs) {

@@ -1,0 +1,83 @@
+"""Logs from other code than is installed, and what the reference is told of their parameters."""
+
+import io
+import json
+import subprocess
+import zipfile
+from pathlib import Path
+
+import pytest
+
+from eupnea import verify
+from eupnea.cli.replay import replay_to_log
+from eupnea.fixed.source import Code, detector_digest
+from eupnea.formats.log import read_log
+from eupnea.simulation import simulate
+from eupnea.verification.overrides import overrides
+
+ROOT = Path(__file__).parents[3]
+VERSION_1 = ROOT / "tests" / "fixtures" / "version1.eup"
+ITS_WRITER = "e7bd34a"  # The commit that added it.
+
+
+def test_an_old_log_is_confirmed_with_the_checkout_that_wrote_it(tmp_path, command):
+    try:
+        words = ["git", "-C", ROOT, "archive", "--format=zip", ITS_WRITER, "shared"]
+        zipfile.ZipFile(io.BytesIO(subprocess.check_output(words))).extractall(tmp_path)
+    except (OSError, subprocess.CalledProcessError):
+        pytest.skip("this copy of the project has no history")
+    status, printed, _ = command("verify", VERSION_1, "--json", "--code", tmp_path)
+    result = json.loads(printed)
+    assert (status, result["exact"], result["rules_changed"]) == (0, True, True)
+    assert not list(tmp_path.rglob("__pycache__"))
+
+
+def test_an_old_log_names_its_release_and_is_not_blamed(tmp_path, command):
+    status, printed, _ = command("verify", VERSION_1)
+    assert status == 1
+    assert "other detector code (eupnea 0.1.0)" in printed
+    assert "--code DIR" in printed
+    assert not any(word in printed for word in ("disagree", "mismatch", "beyond the limits"))
+    command("report", VERSION_1, "-o", tmp_path / "a.html")
+    page = (tmp_path / "a.html").read_text(encoding="utf-8")
+    assert "that takes the code of eupnea 0.1.0" in page
+    assert "may be wrong" not in page
+    assert "Changed in" not in page
+
+
+def test_code_is_found_in_a_checkout_in_its_shared_folder_and_under_another_name(tmp_path):
+    Code.installed().write(tmp_path / "shared")
+    for folder in (tmp_path, tmp_path / "shared", tmp_path / "shared" / "eupnea_shared"):
+        assert Code.find(folder).digest == detector_digest()
+    renamed = (tmp_path / "shared" / "eupnea_shared").rename(tmp_path / "my copy")
+    assert Code.find(renamed).digest == detector_digest()
+
+
+def test_a_folder_without_working_code_is_an_error_of_usage(tmp_path, command):
+    def refusal(folder):
+        status, printed, said = command("verify", VERSION_1, "--code", folder)
+        assert (status, printed, said.count("\n")) == (2, "", 1)
+        return said
+
+    assert "is not a folder" in refusal(VERSION_1)
+    assert "holds no whole copy of eupnea_shared" in refusal(tmp_path)
+    Code.installed().write(tmp_path)
+    (tmp_path / "eupnea_shared" / "channel.py").write_text("def")
+    assert "does not run: SyntaxError" in refusal(tmp_path)
+
+
+def test_the_reference_gets_what_the_user_overrode_and_nothing_else(tmp_path):
+    chosen = {"threshold_percent": -25_000, "window_s": 5000}  # The second is the default.
+    settings = {"methods": ["ord", "peaks"], "parameters": {"ord": chosen}}
+    replay_to_log(simulate(600, 1, events_per_hour=40), tmp_path / "a.eup", None, settings=settings)
+    board = read_log(tmp_path / "a.eup").description
+    assert len(board.settings.parameters["ord"]) > 2
+    assert (overrides(board, "ord"), overrides(board, "peaks")) == (chosen, {})
+    assert verify(tmp_path / "a.eup").passed
+
+
+def test_the_defaults_of_an_earlier_release_are_not_taken_for_overrides():
+    board = read_log(VERSION_1).description
+    assert not any(overrides(board, method) for method in board.settings.methods)
+    board.settings.parameters["score"]["shortest_s"] = 12_000
+    assert overrides(board, "score") == {"shortest_s": 12_000}
