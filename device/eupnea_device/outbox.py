@@ -10,19 +10,22 @@ _MASK = const(0x3FFFFFFF)
 _RECORD_AT = const(12)  # In a frame: the last two bytes of its header, then its payload.
 _PIECE_AT = const(22)  # After the frame's header and the piece's.
 _FRAME_END = const(220)
+_PAGE_BITS = const(9)
+_PAGE_BYTES = const(512)  # Longer than any frame.
 
 
 class Outbox:
     """A ring of frames. A new one pushes out the oldest, fetched or not.
 
     Each is kept as its payload's length, its type and its payload, and is sealed when fetched.
+    The ring is in pages, since after one session a well-filled heap has no large piece left.
     """
 
     def __init__(self, size: int, session: int, number: int = 0) -> None:
         self.session = session
         self.frame = bytearray(_FRAME_END)  # Payloads are built here, after room for a header.
-        self.ring = bytearray(size)
-        self._size = size
+        self._pages = [bytearray(_PAGE_BYTES) for _ in range(0, size, _PAGE_BYTES)]
+        self._size = len(self._pages) * _PAGE_BYTES
         self.oldest = self.next = self.wanted = number  # Sequence numbers.
         self.oldest_at = self._wanted_at = 0
         self.saved = -1  # While a card is being written, the first frame that it has not taken.
@@ -39,14 +42,14 @@ class Outbox:
         while self._held + count > size:
             if self.wanted == self.oldest:
                 self._confirm_one()
-            length = self.ring[self.oldest_at] + 2
-            self.oldest_at = (self.oldest_at + length) % size
-            self._held -= length
+            self._held -= self.byte_at(self.oldest_at) + 2
+            self.oldest_at = self.after(self.oldest_at)
             self.oldest = self.oldest + 1 if self.oldest < _MASK else 0
         at = (self.oldest_at + self._held) % size
-        first = count if at + count <= size else size - at
-        copy(self.ring, at, frame, _RECORD_AT, first)
-        copy(self.ring, 0, frame, _RECORD_AT + first, count - first)
+        pages, page, start = self._pages, at >> _PAGE_BITS, at & _PAGE_BYTES - 1
+        first = min(count, _PAGE_BYTES - start)
+        copy(pages[page], start, frame, _RECORD_AT, first)
+        copy(pages[page + 1 - len(pages)], 0, frame, _RECORD_AT + first, count - first)
         self._held += count
         self.backlog += count
         self.next = self.next + 1 if self.next < _MASK else 0
@@ -91,21 +94,29 @@ class Outbox:
 
     def fetch(self, target: bytearray, room: int) -> int:
         """Write unconfirmed frames, as many as fit whole. Returns their size."""
-        ring, size = self.ring, self._size
         at, number, end = self._wanted_at, self.wanted, 0
-        while number != self.next and end + ring[at] + wire.OVERHEAD <= room:
-            length = ring[at]
+        while number != self.next and end + (length := self.byte_at(at)) + wire.OVERHEAD <= room:
             self.copy_record(target, end + _RECORD_AT, at)
             end = wire.seal(target, end, target[end + _RECORD_AT + 1], length, self.session, number)
-            at = (at + length + 2) % size
+            at = self.after(at)
             number = number + 1 if number < _MASK else 0
         return end
 
     def copy_record(self, target: bytearray, to: int, at: int) -> None:
         """Copy the length, type and payload of the frame that is at `at` in the ring."""
-        count = self.ring[at] + 2
-        first = min(count, self._size - at)
-        copy(target, copy(target, to, self.ring, at, first), self.ring, 0, count - first)
+        pages, page, start = self._pages, at >> _PAGE_BITS, at & _PAGE_BYTES - 1
+        count = pages[page][start] + 2
+        first = min(count, _PAGE_BYTES - start)
+        to = copy(target, to, pages[page], start, first)
+        copy(target, to, pages[page + 1 - len(pages)], 0, count - first)
+
+    def byte_at(self, at: int) -> int:
+        at %= self._size
+        return self._pages[at >> _PAGE_BITS][at & _PAGE_BYTES - 1]
+
+    def after(self, at: int) -> int:
+        """Where the next frame is, in the ring."""
+        return (at + self.byte_at(at) + 2) % self._size
 
     def has_passed_on(self, number: int) -> bool:
         """Whether the card, or without one the host, has every frame before that one."""
@@ -113,7 +124,7 @@ class Outbox:
         return self.next - taken & _MASK <= self.next - number & _MASK
 
     def _confirm_one(self) -> None:
-        length = self.ring[self._wanted_at] + 2
+        length = self.byte_at(self._wanted_at) + 2
         self._wanted_at = (self._wanted_at + length) % self._size
         self.backlog -= length
         self.wanted = self.wanted + 1 if self.wanted < _MASK else 0

@@ -95,6 +95,9 @@ class Board:
     def notice(self) -> bytes:
         return b""
 
+    def close(self) -> None:
+        pass
+
     def cue(self, on: bool) -> None:
         pass
 
@@ -127,6 +130,10 @@ def power_up(job: "dict[str, Any]", rows: "array[int]") -> "dict[str, Any]":
     finally:
         heap_unlock()
         card.image.close()
+    if job["restart"]:
+        firmware.start(job["session"] + 1, job["options"])
+        gc.collect()
+        growth = mem_alloc() - used
     return {
         "ticks": board.tick,
         "writes": card.writes,

@@ -121,11 +121,12 @@ def job(
     tear_at: int = 0,
     torn: bytes = b"",
     cut: bool = True,
+    restart: bool = False,
 ) -> str:
     """One power-up. `changes` set an attribute of the card at a time in seconds.
 
     Write number `tear_at` leaves `torn` in its block, or if that is empty what was there. Then the
-    power is `cut`, or else only the card is out.
+    power is `cut`, or else only the card is out. With `restart`, another session begins at the end.
     """
     config = _pico_config() | {"settings": vars(settings), "card": True}
     described = {
@@ -139,6 +140,7 @@ def job(
         "tear_at": tear_at,
         "torn": torn.hex(),
         "cut": cut,
+        "restart": restart,
     }
     return json.dumps(described) + "\n"
 

@@ -107,15 +107,14 @@ class Blocks:
                 return True
             self._first = self._number = outbox.oldest
             self._at, self.missed = outbox.oldest_at, True
-        ring = outbox.ring
         while self._number != outbox.next:
-            length, kind = ring[self._at], ring[(self._at + 1) % len(ring)]
+            length, kind = outbox.byte_at(self._at), outbox.byte_at(self._at + 1)
             # Raw audio is too much for a night's file. An empty record keeps the count.
             if (at := self._add(kind, 0 if kind == wire.AUDIO else length)) < 0:
                 return True
             if kind != wire.AUDIO:
                 outbox.copy_record(buffer, at - 2, self._at)
-            self._at = (self._at + length + 2) % len(ring)
+            self._at = outbox.after(self._at)
             self._number = self._number + 1 if self._number < _MASK else 0
         outbox.saved = self._number
         return False

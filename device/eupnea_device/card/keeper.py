@@ -157,26 +157,25 @@ class Keeper:
                 yield REST
 
     def _work_until_fault(self) -> "Job":
+        """It leaves the session to methods, since a generator would keep it from being freed."""
         sd, volume = self._sd, self._volume
         nights, blocks = self._nights, self._blocks
         while True:
             may_open = True
-            if not sd.fault and (sd.protected or self._session is None):
+            if not sd.fault and (sd.protected or not self._has_session()):
                 self.state = PROTECTED if sd.protected else READY
             while not sd.fault:
-                session, self._at_work = self._session, False
+                self._at_work = False
                 if self._is_open and self._has_block():
                     blocks.seal(nights.id, nights.written)
-                    sd.write(nights.start + nights.written, blocks.buffer)
-                    self._loaded = -1
+                    sd.write(block := nights.start + nights.written, blocks.buffer)
+                    self._loaded = -1 if self._loaded == block else self._loaded
                     yield WAIT
                     if not sd.fault:
                         self._count_block()
                         may_open = True
-                elif self._is_new and session is not None:
-                    blocks.follow(session.outbox, self._first, self._description)
-                    nights.forget(session.outbox.session)
-                    self._is_new = self._is_open = False
+                elif self._is_new and self._has_session():
+                    self._follow_session()
                     may_open = True
                 elif nights.unwanted:
                     if not sd.protected:
@@ -193,14 +192,23 @@ class Keeper:
                     self._loaded = block
                     self._wanted = -1 if self._wanted == block else self._wanted
                 elif not self._is_open and self._waited == _FLUSH_TICKS:
-                    self._waited, self._loaded = 0, -1
-                    yield volume.read(0)  # To notice when the card is taken out.
+                    self._waited = 0
+                    yield volume.read(max(self._loaded, 0))  # To notice when it is taken out.
                 else:
-                    if self._is_ending and session is None:
+                    if self._is_ending and not self._has_session():
                         self._end_night()
                     self._is_ending = False
                     yield REST
             yield DONE
+
+    def _has_session(self) -> bool:
+        return self._session is not None
+
+    def _follow_session(self) -> None:
+        if (session := self._session) is not None:
+            self._blocks.follow(session.outbox, self._first, self._description)
+            self._nights.forget(session.outbox.session)
+        self._is_new = self._is_open = False
 
     def _needs_file(self) -> bool:
         if self._is_open or self._is_new or self._sd.protected:

@@ -224,3 +224,8 @@ def test_damaged_blocks_do_not_make_the_board_cut_a_night_short(bench, image, tm
     bench.power_up(image, 4)
     with pytest.warns(UserWarning, match="damaged"):
         assert logs_on(image, tmp_path)[0].seconds > 395
+
+
+@pytest.mark.parametrize("changes", [[], [(4, "present", False)]], ids=["in", "pulled"])
+def test_card_keeps_no_hold_on_a_session_that_is_over(bench, image, changes):
+    assert bench.power_up(image, 8, changes=changes, restart=True).heap_growth < 3000

@@ -5,7 +5,7 @@ import time
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cache, cached_property
-from itertools import count, islice
+from itertools import chain, count, islice
 from typing import NamedTuple
 
 from eupnea.board.link.connection import PATIENCE_S
@@ -79,12 +79,12 @@ class Card:
                 raise CardFault(f"the board's card {state_in_words(info.state)}")
         raise Silence
 
-    def blocks_of(self, first: int) -> Iterator[int]:
-        """The numbers of a file's blocks. Endless if its chain of clusters is a loop."""
+    def clusters_of(self, first: int) -> Iterator[range]:
+        """The numbers of a file's blocks, by cluster. Endless if its chain is a loop."""
         info, cluster = self.info, first
         while 2 <= cluster <= _LAST_CLUSTER:
             start = info.data + (cluster - 2) * info.cluster_blocks
-            yield from range(start, start + info.cluster_blocks)
+            yield range(start, start + info.cluster_blocks)
             page, entry = divmod(4 * cluster, BLOCK_BYTES)
             cluster = struct.unpack_from("<I", self._page(info.fat + page), entry)[0]
             cluster &= _CLUSTER_MASK
@@ -116,7 +116,7 @@ class Card:
         raise Silence
 
     def _entries(self, first: int) -> Iterator[Entry]:
-        for block in islice(self.blocks_of(first), _DIRECTORY_BLOCKS):
+        for block in islice(chain.from_iterable(self.clusters_of(first)), _DIRECTORY_BLOCKS):
             for name, kind, high, low, size in _ENTRY.iter_unpack(self.read(block)):
                 if not name[0]:
                     return
@@ -133,8 +133,8 @@ class Night:
 
     def __post_init__(self) -> None:
         self.room = self.entry.size // BLOCK_BYTES
-        self._chain = self.card.blocks_of(self.entry.first)
-        self._blocks: list[int] = []
+        self._chain = self.card.clusters_of(self.entry.first)
+        self._clusters: list[range] = []
 
     @property
     def name(self) -> str:
@@ -153,15 +153,19 @@ class Night:
         """From that place to the last that is written. Damaged ones are passed over."""
         written = start  # The file's data is known to reach this place.
         for place in range(start, self.room):
-            if block := self.block(place):
-                yield block
-            elif place >= written:
+            block = self.block(place)
+            if not block and place >= written:
                 ahead = (place + (1 << power) for power in range(self.room.bit_length()))
                 if not (written := next(filter(self.block, ahead), 0)):
                     return
+                block = self.block(place)  # The board may have written both meanwhile.
+            if block:
+                yield block
 
     def _read(self, place: int) -> bytes:
         if place >= self.room:
             return b""
-        self._blocks += islice(self._chain, max(place + 1 - len(self._blocks), 0))
-        return self.card.read(self._blocks[place]) if place < len(self._blocks) else b""
+        cluster, block = divmod(place, self.card.info.cluster_blocks)
+        known = self._clusters
+        known += islice(self._chain, max(cluster + 1 - len(known), 0))
+        return self.card.read(known[cluster][block]) if cluster < len(known) else b""

@@ -102,7 +102,8 @@ class Link:
                 if wanted and (whole := pieces.add(frame)):
                     description = _parse(whole[1])
                     if description.facts.get("card"):
-                        self.tell_time(within_s)
+                        latest = self.tell_time(within_s)[0]
+                        status = latest if latest.session == session else status
                     return status, description
         raise Silence
 

@@ -3,7 +3,7 @@
 import threading
 import time
 from collections.abc import Callable
-from contextlib import closing, suppress
+from contextlib import suppress
 from pathlib import Path
 
 from eupnea.board.link import Link, Refusal, Silence, Status
@@ -106,13 +106,14 @@ class Recorder:
         if self._raw_audio and description.facts.get("uart"):
             raise InputError("raw audio needs a Pico: this board's serial link is too slow for it")
         last = log.segments[-1] if log else None
+        is_cut = last is not None and last.session != status.session and not last.end
+        if last and is_cut and last.description.facts.get("card") and description.facts.get("card"):
+            self._open(log, description)  # The board restarted, and its card has what came since.
+            self._resume(last, last.description)
+            self._rejoin(link, status, description)
+            self._origin = self._time.offset + self._stream.tick
+            return
         if log is None or last is None or last.session != status.session or last.end:
-            if log and last and not last.end and description.facts.get("card"):
-                self._open(log, description)
-                with closing(self._log):
-                    self._resume(last, last.description)
-                    self._rescue(link, status.session)
-                log = read_log(self._path)
             status, description = self._restart(link, status)
             self._open(log, description)
             self._adopt(status, description)
@@ -153,6 +154,7 @@ class Recorder:
         mark = self._time.now(description.relative(status.tick))
         self._time.place(mark, self._end)
         self._stream = Stream(self._log, status.session, description)
+        self._stream.tick = mark.tick
         self._log.mark(status.session, mark._replace(tick=status.tick))
         self._stop_tick, self._renewing = None, False
         self._watcher.began(description)

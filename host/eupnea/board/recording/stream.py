@@ -57,7 +57,8 @@ class Stream:
         self._described_at = 0
         self.has_card = bool(self._facts.get("card")) and description.text("source") == "sensors"
         self._filling: tuple[Card, Iterator[list[Frame]]] | None = None
-        self._missed: tuple[int, int] | None = None  # A frame that is gone, and since which tick.
+        self._look = (0, 0)  # The frame wanted, and the board's tick, as a look at the card began.
+        self._vain_looks: list[tuple[int, int]] = []
         self._lost = -1  # A frame that the card does not have either.
         log.describe(session, self._facts)
 
@@ -104,23 +105,23 @@ class Stream:
 
     def _look_on_card(self, link: Link, status: Status) -> None:
         """The card is a few seconds behind the board, so one look may not do."""
-        is_first = self._missed is None or self._missed[0] != self.wanted
-        if self._missed is None or is_first:
-            self._missed = self.wanted, status.tick
-        may_come = status.running and (status.tick - self._missed[1]) & _MASK < _CARD_LAG_TICKS
+        ticks = [tick for wanted, tick in self._vain_looks if wanted == self.wanted]
+        waited = (ticks[-1] - ticks[0]) & _MASK if ticks else 0
+        may_come = waited < _CARD_LAG_TICKS if status.running else len(ticks) < 2
         with suppress(CardFault):
             card = Card(link)
-            if is_first or (may_come and card.info.state <= card_wire.NEARLY_FULL):
+            if not ticks or (may_come and card.info.state <= card_wire.NEARLY_FULL):
                 blocks = backfill.frames_from(card, self.session, self.description, self.wanted)
-                self._filling = card, blocks
+                self._filling, self._look = (card, blocks), (self.wanted, status.tick)
                 return
-        self._lost = self.wanted
+        self._lost, self._vain_looks = self.wanted, []
 
     def _fill(self, card: Card, blocks: Iterator[list[Frame]]) -> tuple[Status, list[Frame]]:
         self._filling = None
         try:
             frames = next(blocks)
         except (StopIteration, CardFault):
+            self._vain_looks = [*self._vain_looks, self._look] * (self._look[0] == self.wanted)
             return card.status, []
         self._filling = card, blocks
         return card.status, self._later(frames)

@@ -119,8 +119,11 @@ def test_append_fetches_from_the_card_what_a_killed_recorder_missed(image, tmp_p
         link.pass_time(80)
         live_through(link.board, 0)
         reboot(0)(link)
+        link.pass_time(60)
         log = record(link, tmp_path / "night.eup", 5, append=True)
-    assert log.segments[0].stretches[0][1] > 85 * 25
+    before, after = log.segments
+    assert (before.stretches[0][1] > 85 * 25, after.stretches[0][1] > 64 * 25) == (True, True)
+    assert log.gaps.duration.sum() <= 5
 
 
 def test_outage_without_a_usable_card_is_a_gap_and_the_log_says_why(image, tmp_path):
