@@ -216,7 +216,10 @@ class Quality:
         # Deep breaths are large too, but smooth.
         jerk //= 5 if 5 * texture.bend5 > 2 * texture.bend25 else 20
         # Panting is large and fast, but in five seconds of six it fills the swing as a sine does.
-        uneven = int(texture.bend5 + texture.bend15 <= _EVEN * texture.swing)
+        # A sine also leaves one scale nearly empty, which random shaking does not.
+        fast, between, slow = texture.bend5, texture.bend15, texture.bend25
+        is_shaking = 3 * min(fast, between, slow) >= max(fast, between, slow)
+        uneven = int(is_shaking or fast + between <= _EVEN * texture.swing)
         uneven = self._uneven = (self._uneven << 1 | uneven) & 63
         if not uneven & (uneven - 1):
             jerk = 0

@@ -196,7 +196,10 @@ class _Judge:
         # Deep breaths are large too, but smooth.
         abruptness = middle / np.where(5 * middle > 2 * slow, 5, 20)
         # Panting is large and fast, but in five seconds of six it fills the swing as a sine does.
+        # A sine also leaves one scale nearly empty, which random shaking does not.
+        scales = np.array([middle, looks.between, slow])
         even = (middle + looks.between > EVEN * looks.swing) & resolved
+        even &= 3 * scales.min(axis=0) < scales.max(axis=0)
         self.pants = texture.remembered(even.astype(float), np.ones(PANTING_START_S)) >= 5
         self.abruptness = _view(np.where(self.pants, 0, abruptness))
         hiss = fine * (middle < fine)

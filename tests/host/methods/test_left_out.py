@@ -33,6 +33,14 @@ def test_deep_fast_breaths_are_counted_and_not_taken_for_movement(engine, method
     assert np.count_nonzero((onset > 60) & (onset < 90)) >= 0.9 * rate_bpm / 2
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_random_shaking_is_not_taken_for_panting(engine, seed):
+    belt = panting(12, 1)
+    belt[60 * FS : 72 * FS] += np.random.default_rng(seed).normal(0, 3, 60).repeat(FS // 5)
+    onset = detect("peaks", belt, FS, engine=engine).onset
+    assert not np.count_nonzero((onset > 62) & (onset < 72))
+
+
 @pytest.mark.parametrize("phase", [0, 0.025, 0.05, 0.075])
 def test_exactly_150_a_minute_is_found_at_any_phase(engine, phase):
     belt = -np.cos(2 * np.pi * (2.5 * clock(40) + phase)) + hiss(40)
