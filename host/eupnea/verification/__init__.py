@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from os import PathLike
 
 import numpy as np
@@ -79,7 +80,7 @@ def verify(
         finally:
             pool.shutdown(cancel_futures=True)
     found = filter(None, [*mismatches, audio_mismatch])
-    return Verification(
+    result = Verification(
         seconds=sum(len(segment.samples) for segment in log.segments) / TICK_HZ,
         checked_seconds=sum(piece.last - piece.first for piece in pieces) / TICK_HZ,
         gaps=log.gaps,
@@ -90,9 +91,13 @@ def verify(
         audio_seconds=audio_ticks / TICK_HZ,
         damaged_bytes=log.damaged_bytes,
         release=(strangers or writers)[0].text("firmware"),
-        code=other and str(code),
+        code=str(code) if other else None,
         unlike_defaults=() if other else tuple(unlike_defaults(log.methods)),
     )
+    if result.exact and result.faults:
+        again = agreement.compare_on_equal_terms(log, result.disagreeing, other)
+        return replace(result, on_equal_terms=again) if again else result
+    return result
 
 
 def _try(code: Code, folder: object) -> None:

@@ -1,18 +1,25 @@
 """Compares the board's events with the floating-point reference's, on the same samples."""
 
 import warnings
+from collections.abc import Callable, Collection
+from copy import copy
 
 import numpy as np
+from numpy.typing import NDArray
 
 from eupnea.analysis.comparison import Comparison, compare_as
 from eupnea.errors import InputError, InputWarning, warn
 from eupnea.events import Events, join_touching
+from eupnea.fixed import runtime
+from eupnea.fixed.engine import run_pipeline
+from eupnea.fixed.source import Code
 from eupnea.formats.log import Log
+from eupnea.formats.log.segment import Segment
 from eupnea.methods import METHODS
 from eupnea.methods.detection import detect
 from eupnea.recording import Recording
 from eupnea.verification.overrides import overrides
-from eupnea_shared.units import TICK_HZ
+from eupnea_shared.units import MISSING, TICK_HZ
 
 # A board reports an event up to this long after it ends, so what came just before a gap or a cut
 # was never received. After a gap it knows as much more than the reference.
@@ -24,15 +31,50 @@ def compare_methods(log: Log) -> dict[str, Comparison]:
 
     Like the board, the reference starts afresh in each segment, with what the user overrode there.
     """
+    return _compare(log, log.methods, lambda part: part.segments[0].events)
+
+
+def compare_on_equal_terms(
+    log: Log, methods: Collection[str], code: Code | None = None
+) -> dict[str, Comparison]:
+    """The same, but where the board had samples that the log lacks, a replay stands in for it.
+
+    What a detector learnt in a gap can shift its events for the rest of the night. The replay runs
+    through the gap as the reference does, knowing nothing. Empty if the log lacks no samples.
+    """
+
+    def emitted(part: Log) -> NDArray[np.int64]:
+        segment = part.segments[0]
+        if not _lacks_samples(segment):
+            return segment.events
+        rows = np.full((segment.ticks, segment.samples.shape[1]), MISSING, np.int16)
+        rows[np.concatenate([np.arange(*run) for run in segment.stretches])] = segment.samples
+        settings = copy(segment.description.settings)
+        settings.methods = [name for name in settings.methods if name in methods]
+        run = run_pipeline(rows, settings, runner=code.run if code else runtime.run)
+        return run.events[:, 1:].astype(np.int64)
+
+    return _compare(log, methods, emitted) if any(map(_lacks_samples, log.segments)) else {}
+
+
+def _lacks_samples(segment: Segment) -> bool:
+    return segment.is_continued or len(segment.samples) < segment.ticks
+
+
+def _compare(
+    log: Log, methods: Collection[str], emitted: Callable[[Log], NDArray[np.int64]]
+) -> dict[str, Comparison]:
     sides: dict[str, list[tuple[Events, Events]]] = {}
     for segment in log.segments:
         part = log.part(segment)
-        recording = part.recording()
-        for name in part.methods if segment.ticks else ():
+        if not (names := [name for name in part.methods if name in methods and segment.ticks]):
+            continue
+        recording, rows = part.recording(), emitted(part)
+        for name in names:
             if (reference := _reference(part, recording, name)) is not None:
                 found, truth = (
                     _in_sight(events, part).shifted(segment.offset / TICK_HZ)
-                    for events in with_like_bad_signal(part.events(name), reference)
+                    for events in with_like_bad_signal(part.events(name, [rows]), reference)
                 )
                 sides.setdefault(name, []).append((found, truth))
     return {

@@ -48,6 +48,8 @@ OTHER_MEASURES = Tolerance(share=0.03)
 ANY_KIND = ""
 
 _CLOSE = Allowance(0.02, 1)  # For twins that have never been seen to differ.
+_CYCLES = Allowance(0.01, 4)
+_APNEAS = Allowance(0.03, 1)
 _SCORE = {"depth": Tolerance(0.02), "desaturation": Tolerance(0.1)}
 _SOUND = {"confidence": Tolerance(0.01), "rate": Tolerance(0.1), "pause": Tolerance(0.1)}
 _OXIMETRY = {"depth": Tolerance(0.1), "lowest": Tolerance(0.1)}
@@ -82,7 +84,7 @@ LIMITS: Mapping[str, Mapping[str, Limits]] = {
         ),
     },
     "cmw": {
-        "breath": Limits(*[Allowance(0.01, 4)] * 3, 0.1, _SOUND, lost=3),
+        "breath": Limits(_CYCLES, _CYCLES, _CYCLES, 0.1, _SOUND, lost=3),
         "apnea": Limits(_CLOSE, _CLOSE, _CLOSE, 0.1, _SOUND, lost=0),
     },
     "oximetry": {
@@ -91,7 +93,7 @@ LIMITS: Mapping[str, Mapping[str, Limits]] = {
     },
     "snore": {ANY_KIND: Limits(_CLOSE, _CLOSE, _CLOSE, 0.1, _SNORE)},
     "score": {
-        ANY_KIND: Limits(*[Allowance(0.03, 1)] * 3, 0.3, _SCORE, lost=0),
+        ANY_KIND: Limits(_APNEAS, _APNEAS, _APNEAS, 0.3, _SCORE, lost=0),
         "hypopnea": Limits(Allowance(0.05, 3), Allowance(0.05, 2), Allowance(0.05, 2), 0.3, _SCORE),
         # The board learns that a fault is over only some seconds afterwards.
         "bad_signal": Limits(Allowance(0.05, 2), Allowance(0.1, 2), Allowance(0.1, 2), 4.0),

@@ -1,7 +1,7 @@
 """What verification found, and the verdict."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, Literal
 
@@ -64,6 +64,8 @@ class Verification:
     release: str = __version__  # That wrote the log; empty if it does not say.
     code: str | None = None  # The folder whose code replayed it, if that is not the installed code.
     unlike_defaults: tuple[str, ...] = ()  # Of the installed board code and its reference.
+    # Judged in place of `comparisons`, where the board had seen more than the log holds.
+    on_equal_terms: Mapping[str, Comparison] = field(default_factory=dict)
 
     @property
     def exact(self) -> bool:
@@ -79,7 +81,8 @@ class Verification:
 
     @cached_property
     def differences(self) -> list[Check]:
-        return [d for name, c in self.comparisons.items() for d in differences(METHODS[name], c)]
+        judged = {**self.comparisons, **self.on_equal_terms}
+        return [d for name, c in judged.items() for d in differences(METHODS[name], c)]
 
     @property
     def _lacks_code(self) -> bool:
