@@ -1,6 +1,7 @@
 """The oldest dependencies that pyproject.toml allows, which `make test` puts in .venv/lowest."""
 
 import os
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -34,4 +35,5 @@ def test_a_board_is_flashed(tmp_path):
 
 
 def test_the_kernels_compile_rightly_for_arm():
-    assert "differs" not in run("tools.harnesses.kernels")
+    verdicts = re.findall(r"draws, (\w+)", run("tools.harnesses.kernels"))
+    assert set(verdicts) == {"equal"}

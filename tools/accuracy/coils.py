@@ -33,12 +33,14 @@ def report(adc: Log, coils: Log) -> None:
     lag_ticks = np.correlate(first, second, "full").argmax() - len(second) + 1
     ticks = adc.ticks - abs(lag_ticks)
     recordings = [
-        Recording({r: Signal(log.counts(r)[start:][:ticks] * 1.0, TICK_HZ) for r in log.scales})
+        Recording(
+            {r: Signal(log.counts(r)[start:][:ticks].astype(float), TICK_HZ) for r in log.scales}
+        )
         for log, start in ((adc, max(lag_ticks, 0)), (coils, max(-lag_ticks, 0)))
     ]
     print("| method | ADC | coils | matched | same kind |\n|---|---|---|---|---|")
     for name in adc.methods:
-        theirs, ours = (detect(name, recording, "fixed") for recording in recordings)
+        theirs, ours = (detect(name, recording, engine="fixed") for recording in recordings)
         found = compare_as(METHODS[name], ours, theirs)
         kinds = found.found.kind[found.pairs[:, 0]] == found.truth.kind[found.pairs[:, 1]]
         print(f"| {name} | {len(theirs)} | {len(ours)} | {found.matched} | {kinds.sum()} |")

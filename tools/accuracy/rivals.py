@@ -61,9 +61,9 @@ def figures(pooled: Evaluation) -> str:
 def split(case: Case, found: Events) -> str:
     """Apneas and hypopneas an hour, and the apneas' types."""
     hours, kinds = case.recording.seconds / 3600, Counter(found.of_kind(*APNEAS).kind)
-    rates = (kinds.total() / hours, len(found.of_kind("hypopnea")) / hours)
+    apneas, hypopneas = kinds.total() / hours, len(found.of_kind("hypopnea")) / hours
     types = ", ".join(f"{count} {kind}" for kind, count in sorted(kinds.items()))
-    return "{}: {:.1f} apneas and {:.1f} hypopneas an hour; {}".format(case.name, *rates, types)
+    return f"{case.name}: {apneas:.1f} apneas and {hypopneas:.1f} hypopneas an hour; {types}"
 
 
 def one_answer_a_night(cases: Sequence[Case]) -> float:

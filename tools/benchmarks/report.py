@@ -53,8 +53,8 @@ def main() -> None:
     with TemporaryDirectory() as folder:
         log, report = arguments.log or Path(folder, "simulated.eup"), Path(folder, "night.html")
         if not arguments.log:
-            sensors = {"sound_hz": 8000, "snoring": 0.25, "spo2": True}
-            replay_to_log(simulate(8 * 3600, lifelike=True, **sensors), log, None)
+            night = simulate(8 * 3600, lifelike=True, sound_hz=8000, snoring=0.25, spo2=True)
+            replay_to_log(night, log, None)
         write_report(log, report)
         with chromium() as browser:
             photograph(browser, report, arguments.output)

@@ -59,7 +59,7 @@ def signature(name: str, function: Any) -> str:
             words.append("*")
         word = _STARS.get(parameter.kind.name, "") + word
         if parameter.default is not parameter.empty:
-            default = repr(parameter.default)
+            default = repr(parameter.default).replace("'", '"')
             word += "=" + ("..." if default.startswith("<") else default)
         words.append(word)
     return f"{name}({', '.join(word for word in words if word != 'self')})"

@@ -100,7 +100,7 @@ def test_a_file_without_labels_is_reported_and_the_rest_are_scored(command):
         (("--against", "fixed", "--labels", "x"), "give one"),
         (("--overlap", 80), "such as 0.8"),
         (("--overlap", 0.5, "--tolerance", 1), "give one"),
-        (("--ignore", "snore"), "--ignore takes"),
+        (("--ignore", "cough"), "--ignore takes"),
         (("--plot", "bare.edf", "--force"), "ending in .html"),
     ],
 )
