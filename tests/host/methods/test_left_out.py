@@ -37,7 +37,8 @@ def test_deep_fast_breaths_are_counted_and_not_taken_for_movement(engine, method
 def test_random_shaking_is_not_taken_for_panting(engine, seed):
     belt = panting(12, 1)
     belt[60 * FS : 72 * FS] += np.random.default_rng(seed).normal(0, 3, 60).repeat(FS // 5)
-    onset = detect("peaks", belt, FS, engine=engine).onset
+    with pytest.warns(LeftOutWarning, match="of movement"):
+        onset = detect("peaks", belt, FS, engine=engine).onset
     assert not np.count_nonzero((onset > 62) & (onset < 72))
 
 
