@@ -73,6 +73,10 @@ def against_peers(night: Recording, folder: Path) -> None:
         else:
             theirs_s = best_of(2, partial(peer, night))
         race(f"reference `{method}`", ours_s, f"{package} {version(package)}", theirs_s, target)
+    study = simulate(NIGHT_S, lifelike=True, flow=True, spo2=True)
+    ours_s = best_of(5, partial(detect, "score", study))
+    theirs_s = best_of(2, partial(peers.psgscoring, study))
+    race("reference `score`, with airflow and an oximeter", ours_s, "psgscoring", theirs_s, 20)
     ours_s = best_of(5, partial(detect, "peaks", night))
     theirs_s = best_of(5, partial(peers.neurokit_peaks, night))
     race("reference `peaks`", ours_s, "NeuroKit2's cleaning and peaks alone", theirs_s, 1)
@@ -103,20 +107,28 @@ def against_the_clock(folder: Path) -> None:
     row("`cmw`, an hour of 8 kHz audio", f"{spent_s:.2f} s", round(HOUR_S / spent_s), 2000, "")
 
     replay_to_log(simulate(NIGHT_S, sound_hz=2000), folder / "night.eup", None)
-    began, peak_mb = time.perf_counter(), 0.0
-    words = [*EUPNEA, "verify", str(folder / "night.eup")]
-    with subprocess.Popen(words, stdout=subprocess.DEVNULL) as process:
+    time_verify(folder / "night.eup", "MicroPython", 1000)
+    time_verify(folder / "night.eup", "CPython", "")
+    row("`eupnea --help`", f"{best_of(3, command(*EUPNEA, '--help')):.2f} s", "", "", "")
+
+
+def time_verify(log: Path, runtime: str, target: object) -> None:
+    began, cpu_began, peak_mb = time.perf_counter(), sum(os.times()[2:4]), 0.0
+    words, environment = [*EUPNEA, "verify", str(log)], os.environ | {"EUPNEA_RUNTIME": runtime}
+    with subprocess.Popen(words, stdout=subprocess.DEVNULL, env=environment) as process:
         while process.poll() is None:
             peak_mb = max(peak_mb, tree_megabytes(process.pid))
             time.sleep(0.05)
-    spent_s = time.perf_counter() - began
+    spent_s, cpu_s = time.perf_counter() - began, sum(os.times()[2:4]) - cpu_began
     if process.returncode:
         raise SystemExit("the night did not verify")
-    memory = f"{peak_mb:.0f} MB" if peak_mb else "not measured"
     row(
-        "`verify`, 8 hours, every method", f"{spent_s:.1f} s", round(NIGHT_S / spent_s), 500, memory
+        f"`verify`, 8 hours, every method, on {runtime}",
+        f"{spent_s:.1f} s ({cpu_s:.0f} s of CPU)",
+        round(NIGHT_S / spent_s),
+        target,
+        f"{peak_mb:.0f} MB" if peak_mb else "not measured",
     )
-    row("`eupnea --help`", f"{best_of(3, command(*EUPNEA, '--help')):.2f} s", "", "", "")
 
 
 def accuracy(night: Recording) -> None:

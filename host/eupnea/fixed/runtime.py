@@ -39,6 +39,7 @@ def start(
     """Start a script that can import `eupnea_shared` and `eupnea_device`.
 
     `shared` is a folder that holds another `eupnea_shared`, to be found before the installed one.
+    If `runtime` asks for CPython, it runs every line of the kernels; otherwise it takes `shortcuts`.
     """
     roots = [str(package_folder(name).parent) for name in ("eupnea_shared", "eupnea_device")]
     roots = [str(shared), *roots] if shared else roots
@@ -48,6 +49,7 @@ def start(
         command += ["-X", "heapsize=8m"]
         environment = {**os.environ, "MICROPYPATH": ":".join(roots)}
     else:
+        command += [] if runtime else [str(Path(__file__).with_name("shortcuts.py"))]
         environment = {**os.environ, "PYTHONPATH": os.pathsep.join(roots)}
     return subprocess.Popen([*command, str(script), *arguments], env=environment, **options)
 
