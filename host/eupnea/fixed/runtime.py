@@ -39,7 +39,7 @@ def start(
     """Start a script that can import `eupnea_shared` and `eupnea_device`.
 
     `shared` is a folder that holds another `eupnea_shared`, to be found before the installed one.
-    If `runtime` asks for CPython, it runs every line of the kernels; otherwise it takes `shortcuts`.
+    CPython takes `shortcuts` through the kernels, unless `runtime` asks for it by name.
     """
     roots = [str(package_folder(name).parent) for name in ("eupnea_shared", "eupnea_device")]
     roots = [str(shared), *roots] if shared else roots
