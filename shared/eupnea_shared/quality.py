@@ -20,6 +20,7 @@ _MOVEMENT_HOLD_S = const(3)
 _LONGEST_MOVEMENT_S = const(15)
 _EVEN = const(15)  # 0.6 of the swing, for each of a second's ticks.
 _PANTING_START_S = const(6)
+_PURE_S = const(3)
 _LONG_S = const(1 << 20)
 _HISTORY_S = const(28)
 _HISTORY = const(0xFFFFFFF)
@@ -50,7 +51,7 @@ class Quality:
         self._uneven = 63  # Likewise, of the last six.
         self._clipped_q4 = 0  # Ticks on flat tops in about 16 s.
         self._age_s = self._learnt_s = self._weak_s = self._noisy_s = self._hiss_s = 0
-        self._revival_s = self._movement_s = self._hold_s = 0
+        self._revival_s = self._movement_s = self._hold_s = self._pure_s = 0
         self._dead = faults.NOISE  # Why there is no breathing; GOOD while there is.
         self.fault = self.late_s = self.size = self.usual = self.paused = 0
         self.barred = _HISTORY
@@ -216,12 +217,13 @@ class Quality:
         # Deep breaths are large too, but smooth.
         jerk //= 5 if 5 * texture.bend5 > 2 * texture.bend25 else 20
         # Panting is large and fast, but in five seconds of six it fills the swing as a sine does.
-        # A sine also leaves one scale nearly empty, which random shaking does not.
         fast, between, slow = texture.bend5, texture.bend15, texture.bend25
-        is_shaking = 3 * min(fast, between, slow) >= max(fast, between, slow)
-        uneven = int(is_shaking or fast + between <= _EVEN * texture.swing)
+        uneven = int(fast + between <= _EVEN * texture.swing)
         uneven = self._uneven = (self._uneven << 1 | uneven) & 63
-        if not uneven & (uneven - 1):
+        # A sine also leaves one scale nearly empty, which random shaking does not for long.
+        is_pure = 3 * min(fast, between, slow) < max(fast, between, slow)
+        self._pure_s = min(self._pure_s + 1, _PURE_S) if is_pure else 0
+        if self._pure_s == _PURE_S and not uneven & (uneven - 1):
             jerk = 0
             if 0 < self._movement_s <= _PANTING_START_S:  # It was no movement.
                 self.barred &= -1 << self._movement_s + 2

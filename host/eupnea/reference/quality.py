@@ -26,6 +26,7 @@ LONGEST_RIPPLE_S = 300
 LONGEST_MOVEMENT_S = 15
 MOVEMENT_HOLD_S = 3
 PANTING_START_S = 6
+PURE_S = 3
 REVIVAL_S = 4
 WEAK_REVIVAL_S = 8
 NOISY_S = 10
@@ -196,11 +197,12 @@ class _Judge:
         # Deep breaths are large too, but smooth.
         abruptness = middle / np.where(5 * middle > 2 * slow, 5, 20)
         # Panting is large and fast, but in five seconds of six it fills the swing as a sine does.
-        # A sine also leaves one scale nearly empty, which random shaking does not.
-        scales = np.array([middle, looks.between, slow])
         even = (middle + looks.between > EVEN * looks.swing) & resolved
-        even &= 3 * scales.min(axis=0) < scales.max(axis=0)
         self.pants = texture.remembered(even.astype(float), np.ones(PANTING_START_S)) >= 5
+        # A sine also leaves one scale nearly empty, which random shaking does not for long.
+        scales = np.array([middle, looks.between, slow])
+        pure = 3 * scales.min(axis=0) < scales.max(axis=0)
+        self.pants &= texture.remembered(pure.astype(float), np.ones(PURE_S)) == PURE_S
         self.abruptness = _view(np.where(self.pants, 0, abruptness))
         hiss = fine * (middle < fine)
         self.hiss, self.still_s = _view(hiss), _view(looks.still_s)
