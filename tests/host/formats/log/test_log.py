@@ -51,6 +51,27 @@ def test_log_of_format_version_1_opens_whole(command):
     assert json.loads(command("verify", VERSION_1, "--json")[1])["agreement"]["peaks"] > 0.9
 
 
+def test_log_of_format_version_2_opens_whole():
+    """A simulated snorer with an oximeter, so it has held channels. Never write it again."""
+    log = read_log(VERSION_1.with_name("version2.eup"))
+    (segment,) = log.segments
+    assert (log.seconds, log.damaged_bytes, str(log.start)) == (240.0, 0, "2025-01-01 23:00:00")
+    assert [int(log.counts(role).astype(int).sum()) for role in log.scales] == [
+        -41732966, -32362853, 4094724, 5541500,
+    ]  # fmt: skip
+    assert segment.samples[:, 6:].astype(int).sum() == 4207425  # The spectrum.
+    assert {name: len(log.events(name)) for name in log.methods} == {
+        "peaks": 54,
+        "breathfinder": 54,
+        "inflection": 52,
+        "ord": 9,
+        "cmw": 52,
+        "oximetry": 3,
+        "snore": 47,
+        "score": 3,
+    }
+
+
 @pytest.mark.parametrize(
     ("damage", "most_lost_ticks"),
     [
