@@ -13,29 +13,30 @@ from eupnea_shared.settings import Settings
 KEPT_FREE_KB = 20  # For starting a session, reporting a fault, and a user's drivers.
 
 # Code and buffers, in kB, on the emulated Pico: `python -m tools.benchmarks.heap`.
-BASE_KB = 68
+# The methods together take about 1 kB each more than alone, which is counted here.
+BASE_KB = 79
 COST_KB = {
     # Channels
     "thorax": 2,
     "abdomen": 2,
     "flow": 2,
     "pressure": 2,
-    "sound": 17,
+    "sound": 26,  # With ulab; 22 without.
     # Methods
-    "peaks": 10,
-    "breathfinder": 12,
-    "inflection": 14,
-    "ord": 7,
-    "cmw": 13,
-    "snore": 16,  # With the spectrum.
-    "oximetry": 6,
-    "score": 20,
+    "peaks": 11,
+    "breathfinder": 13,
+    "inflection": 11,
+    "ord": 9,
+    "cmw": 14,
+    "snore": 18,  # With the spectrum.
+    "oximetry": 4,
+    "score": 17,
     # Parts, by their keys in `Profile.for_board`
     "i2c": 1,
-    "coils": 3,
-    "oximeter": 12,
+    "coils": 2,
+    "oximeter": 10,
     "cue_pin": 1,
-    "card": 30,
+    "card": 29,
 }
 # The least missed first. The host can run any of them on the log afterwards.
 _DISPENSABLE = ("inflection", "breathfinder", "ord", "cmw", "snore", "peaks")
