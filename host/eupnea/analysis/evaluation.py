@@ -98,19 +98,23 @@ def evaluate(
     method: Method, found: Events, labels: Events, seconds: float, rule: Rule | None = None
 ) -> Evaluation:
     """Score against the labels that concern the method. `rule` replaces the method's own."""
-    finds_pauses = PAUSES in _families(method)
-    minutes = None
+    families = _families(method)
+    finds_pauses, minutes = PAUSES in families, None
     if finds_pauses and len(labels.of_kind(*MINUTES)):
         minutes = count_minutes(found, labels.of_kind(*MINUTES))
         if not len(labels.of_kind(*PAUSES)):
             return Evaluation(seconds, minutes=minutes)
-    labels = _within(labels, seconds)
-    if not finds_pauses or (BREATHS in _families(method) and len(labels.of_kind(*BREATHS))):
+    labels = _within(labels, seconds, [kind for family in families for kind in family])
+    if BREATHS in families and (not finds_pauses or len(labels.of_kind(*BREATHS))):
         return _evaluate_breaths(method, found.of_kind(*BREATHS), labels, seconds, rule)
 
-    ours, theirs = found.of_kind(*PAUSES), labels.of_kind(*PAUSES, UNNAMED)
+    if len(labels.of_kind(*RESPIRATORY_EVENTS)):  # An export has `ord`'s view of the same events.
+        labels = labels.select(labels.kind != "stage3")
+    kinds = PAUSES if finds_pauses else families[0]
+    ours, theirs = found.of_kind(*kinds), labels.of_kind(*kinds, UNNAMED)
     if not len(theirs):
-        warn(f"no label is an apnea or a hypopnea{_kinds_in(labels)}; all that is found is extra")
+        wanted = "an apnea or a hypopnea" if finds_pauses else f"a {kinds[0]}"
+        warn(f"no label is {wanted}{_kinds_in(labels)}; all that is found is extra")
     rule = rule or Rule()
     transitions = None
     if method.name == "ord":
@@ -138,11 +142,13 @@ def concern(method: Method, labels: Events) -> bool:
 
 
 def comparable(method: Method, other: Method) -> bool:
-    return bool(_families(method) & _families(other))
+    return any(family in _families(other) for family in _families(method))
 
 
-def _families(method: Method) -> set[tuple[str, ...]]:
-    return {family for family in (BREATHS, PAUSES) if set(family) & set(kinds_of(method))}
+def _families(method: Method) -> list[tuple[str, ...]]:
+    """Sets of kinds that can pair. A method that finds neither breaths nor apneas has its own."""
+    own = tuple(kind for kind in kinds_of(method) if kind != "bad_signal")
+    return [family for family in (BREATHS, PAUSES) if set(family) & set(own)] or [own]
 
 
 def count_minutes(found: Events, labels: Events) -> Minutes:
@@ -203,9 +209,9 @@ def _holding_one(breaths: Events, peaks: Floats) -> Pairs:
     return np.column_stack([holders[earliest], held])
 
 
-def _within(labels: Events, seconds: float) -> Events:
+def _within(labels: Events, seconds: float, kinds: Sequence[str]) -> Events:
     inside = (labels.onset < seconds) & (labels.end >= 0)
-    if outside := len(labels.select(~inside).of_kind(*BREATHS, *PAUSES, UNNAMED)):
+    if outside := len(labels.select(~inside).of_kind(*kinds, UNNAMED)):
         warn(
             f"{outside} of {len(labels)} labels lie outside the {seconds:.0f} s of signal "
             "and were left out; label times must be seconds from the first sample"

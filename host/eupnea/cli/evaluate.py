@@ -129,7 +129,7 @@ def _parse_against(text: str, method: str, engine: str) -> tuple[str, str]:
     if (name, other) == (method, engine):
         raise InputError(f"--against {text} would compare {method} with itself; change --engine")
     if not comparable(METHODS[method], METHODS[name]):
-        raise InputError(f"{method} and {name} cannot be compared: one finds breaths, one apneas")
+        raise InputError(f"{method} and {name} cannot be compared: they find different things")
     return name, other
 
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from eupnea.analysis.evaluation import Rule, count_minutes, evaluate, pool
+from eupnea.analysis.evaluation import Rule, comparable, count_minutes, evaluate, pool
 from eupnea.errors import InputError, InputWarning
 from eupnea.events import Events
 from eupnea.methods import METHODS
@@ -41,6 +41,23 @@ def test_labels_of_other_things_and_bad_signal_are_not_counted():
     assert scored("score", found, labels).comparison.confusion == {
         ("mixed_apnea", "central_apnea"): 1
     }
+
+
+@pytest.mark.parametrize(("method", "kind"), [("oximetry", "desaturation"), ("snore", "snore")])
+def test_a_method_of_neither_breaths_nor_apneas_is_scored_against_its_own_kind(method, kind):
+    found = Events([10, 100, 200], 20, [kind, kind, "bad_signal"])
+    labels = Events.join([BREATHS, Events([12, 300], 15, [kind, "hypopnea"])])
+    figures = scored(method, found, labels).as_dict()["events"]
+    assert (figures["found"], figures["true"], figures["matched"]) == (2, 1, 1)
+    assert comparable(METHODS[method], METHODS[method])
+    assert not comparable(METHODS[method], METHODS["score"])
+    with pytest.warns(InputWarning, match=f"no label is a {kind}"):
+        scored(method, found, BREATHS)
+
+
+def test_an_apnea_that_an_export_holds_from_two_methods_is_one_label():
+    exported = Events([10, 13], [20, 14], ["obstructive_apnea", "stage3"])
+    assert scored("score", Events(10, 20, "obstructive_apnea"), exported).comparison.f1 == 1
 
 
 def test_a_night_without_labelled_apneas_still_counts_false_alarms():
