@@ -1,4 +1,4 @@
-"""Derives the limits of `verify` from a sound board, and shows how much margin they leave.
+"""Derives the limits of `verify` from a correct board, and shows how much margin they leave.
 
     python -m tools.accuracy.limits ../shared/data [--field FOLDER] [--cache FOLDER]
 

@@ -94,8 +94,8 @@ def verify(
         code=str(code) if other else None,
         unlike_defaults=() if other else tuple(unlike_defaults(log.methods)),
     )
-    if result.exact and result.faults:
-        again = agreement.compare_on_equal_terms(log, result.disagreeing, other)
+    if result.exact and (differing := {difference.method for difference in result.differences}):
+        again = agreement.compare_on_equal_terms(log, differing, other)
         return replace(result, on_equal_terms=again) if again else result
     return result
 

@@ -22,7 +22,7 @@ _TIMES = ("onset", "end")
 
 @dataclass(frozen=True, eq=False)
 class Check:
-    """`count` of `events` differ in one way, and a sound board reaches `limit` at most."""
+    """`count` of `events` differ in one way, and a correct board reaches `limit` at most."""
 
     method: str
     kind: str | None  # None for several kinds together.

@@ -70,7 +70,7 @@ def check(piece: Piece, code: Code | None = None) -> Mismatch | None:
     try:
         run = run_pipeline(
             segment.samples[piece.rows],
-            segment.description.settings,
+            segment.description.as_run if code else segment.description.settings,
             tick=segment.description.on_board(piece.first),
             state=segment.checkpoints.get(piece.first),
             stops=[tick - piece.first for tick in stops],

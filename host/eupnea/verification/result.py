@@ -41,8 +41,8 @@ class Verification:
     exact, mismatch
         Whether the replay gave the board's every event and state; if not, the first difference.
     differences
-        Each way in which the board is further from the reference than a sound one gets. Print one
-        for what differs, by how much, and where to look.
+        Each way in which the board is further from the reference than a correct one gets. Print
+        one for what differs, by how much, and where to look.
     rules_changed
         The board followed other rules than this reference, so `differences` are no faults.
     agreement, comparisons
@@ -86,7 +86,9 @@ class Verification:
 
     @property
     def _lacks_code(self) -> bool:
-        return not self.same_code and not self.exact
+        """Other code can replay exactly and still differ, as when only a default has changed."""
+        is_explained = self.exact and (self.code is not None or not self.differences)
+        return not self.same_code and not is_explained
 
     @property
     def rules_changed(self) -> bool:
@@ -104,7 +106,7 @@ class Verification:
 
     @property
     def passed(self) -> bool:
-        return self.exact and not self.faults
+        return self.exact and not self.faults and not self._lacks_code
 
     @property
     def outcome(self) -> Literal["passed", "failed", "unconfirmed"]:
@@ -124,7 +126,8 @@ class Verification:
             than = f" than that in {self.code}" if self.code else ""
             return (
                 f"The log came from other detector code{than} ({self.writer}), so it cannot be "
-                "confirmed exactly; give that code to `eupnea verify --code DIR`."
+                f"confirmed{'' if self.exact else ' exactly'}; "
+                "give that code to `eupnea verify --code DIR`."
                 + self._on_changed_rules()
             )
         if self.mismatch:

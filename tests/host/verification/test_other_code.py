@@ -12,12 +12,23 @@ from eupnea import verify
 from eupnea.cli.replay import replay_to_log
 from eupnea.fixed.source import Code, detector_digest
 from eupnea.formats.log import read_log
+from eupnea.formats.log.file import SEGMENT
 from eupnea.simulation import simulate
 from eupnea.verification.overrides import overrides
+from tests.logs import frames_of, write_frames
 
 ROOT = Path(__file__).parents[3]
 VERSION_1 = ROOT / "tests" / "fixtures" / "version1.eup"
 ITS_WRITER = "e7bd34a"  # The commit that added it.
+
+
+def described_as(log, **facts):
+    def edited(frame):
+        if frame.kind != SEGMENT:
+            return frame
+        return frame._replace(payload=json.dumps(json.loads(frame.payload) | facts).encode())
+
+    return write_frames(log.with_name("edited.eup"), map(edited, frames_of(log)))
 
 
 def test_an_old_log_is_confirmed_with_the_checkout_that_wrote_it(tmp_path, command):
@@ -64,6 +75,27 @@ def test_a_folder_without_working_code_is_an_error_of_usage(tmp_path, command):
     Code.installed().write(tmp_path)
     (tmp_path / "eupnea_shared" / "channel.py").write_text("def")
     assert "does not run: SyntaxError" in refusal(tmp_path)
+
+
+def test_other_code_that_replays_exactly_is_not_blamed_for_its_defaults(tmp_path):
+    settings = {"methods": ["ord"], "parameters": {"ord": {"threshold_percent": -20_000}}}
+    night = simulate(900, 2, events_per_hour=50)
+    replay_to_log(night, tmp_path / "a.eup", None, settings=settings)
+    older = described_as(tmp_path / "a.eup", firmware="0.1.9", digest="other", overrides={})
+    result = verify(older)
+    assert (result.exact, result.outcome, result.faults) == (True, "unconfirmed", [])
+    assert "(eupnea 0.1.9), so it cannot be confirmed; give" in result.verdict
+
+
+def test_a_method_that_only_the_users_code_knows_is_replayed_with_it(tmp_path):
+    sources = dict(Code.installed().sources)
+    sources["eupnea_shared/mine.py"] = sources["eupnea_shared/peaks.py"]
+    sources["eupnea_shared/settings.py"] += b'METHODS += (("mine", "Peaks", _BELT, 0),)\n'
+    Code(sources).write(tmp_path)
+    replay_to_log(simulate(60), tmp_path / "a.eup", None, settings={"methods": ["peaks"]})
+    settings = read_log(tmp_path / "a.eup").description.facts["settings"]
+    log = described_as(tmp_path / "a.eup", settings=settings | {"methods": ["mine"]})
+    assert verify(log, code=tmp_path).exact
 
 
 def test_the_reference_gets_what_the_user_overrode_and_nothing_else(tmp_path):

@@ -2,6 +2,7 @@
 
 import json
 from array import array
+from copy import copy
 from dataclasses import dataclass, field
 from datetime import datetime
 from functools import cached_property
@@ -58,6 +59,13 @@ class Description:
             return cls(facts, settings, scales, int(facts["first_tick"]) & TICK_MASK, start)
         except (ValueError, TypeError, KeyError, AttributeError, OverflowError, RecursionError):
             return None
+
+    @property
+    def as_run(self) -> Settings:
+        """For a replay: `settings` and any methods that only the board's own code knows."""
+        settings = copy(self.settings)
+        settings.methods = list(self.facts["settings"]["methods"])
+        return settings
 
     def relative(self, tick: int) -> int:
         """From the board's number for a tick, which wraps, to its place in the session."""
