@@ -37,7 +37,7 @@ def demo(
     """
     from eupnea import report, verification
     from eupnea.analysis.comparison import compare
-    from eupnea.events import RESPIRATORY_EVENTS
+    from eupnea.events import APNEAS, RESPIRATORY_EVENTS
     from eupnea.formats.edf.writer import write_edf
     from eupnea.formats.log import read_log
     from eupnea.report.headline import summary_lines
@@ -64,8 +64,12 @@ def demo(
     truth, found = (e.of_kind(*RESPIRATORY_EVENTS) for e in (night.annotations, findings.scored))
     kinds = ", ".join(f"{n} {kind.replace('_', ' ')}" for kind, n in Counter(found.kind).items())
     print(f"\nThe board scored {kinds}.")
-    print(f"It found {compare(found, truth).matched} of the {len(truth)} that were simulated.")
-    print("The simulated hypopneas are as faint as real ones, so some are missed.")
+    apneas, hypopneas = (
+        f"{compare(found, true).matched} of the {len(true)}"
+        for true in (truth.of_kind(*APNEAS), truth.of_kind("hypopnea"))
+    )
+    print(f"It found {apneas} simulated apneas, and {hypopneas} hypopneas.")
+    print("On belts an apnea can look like a hypopnea, and a hypopnea can hardly show.")
     print("", *summary_lines(findings), sep="\n")
     print(f"\nOpen {html} to see the night. The log is {eup}.")
     return 0 if result.passed else 1

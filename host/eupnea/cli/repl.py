@@ -1,6 +1,7 @@
 """`eupnea repl`."""
 
 from eupnea.cli import options
+from eupnea.errors import InputError
 
 
 def repl(port: options.Port = None) -> None:
@@ -11,6 +12,8 @@ def repl(port: options.Port = None) -> None:
     from eupnea.board.flashing import flash
     from eupnea.board.link import ports
 
+    if port == "virtual":
+        raise InputError("the virtual board has no prompt; use it with record, replay or doctor")
     port = ports.choose(port)
     with ports.claim(port), flash.prompt(port) as board:
         board.leave()

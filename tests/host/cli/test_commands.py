@@ -107,6 +107,7 @@ def test_invert_flips_a_belt(command, table, engine):
         ("record -o {}.eup --duration soon", "such as 8h"),
         ("verify missing.eup", "missing.eup"),
         ("demo -o {}", "folder"),
+        ("repl --port virtual", "has no prompt"),
         ("nonsense", "nonsense"),
     ],
 )
