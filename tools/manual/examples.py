@@ -114,7 +114,7 @@ def show(method: str, night: Recording, folder: str) -> str:
         [
             f"![{method} on a simulated night](../pictures/{method}.png)\n",
             textwrap.fill(
-                f"{example.caption} These are the picture's first rows, from "
+                f"{example.caption} These rows are the first events in the picture, from "
                 "[the example night](../commands.md#the-example-night):",
                 100,
             ),
