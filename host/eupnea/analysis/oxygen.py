@@ -3,16 +3,23 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
+from scipy.ndimage import grey_closing
 
 from eupnea.analysis.night import per_hour
 from eupnea.events import Events
-from eupnea.recording import Floats, Signal
-from eupnea.reference.oximetry import HALF_STEP, readings
+from eupnea.recording import Floats, Recording, Signal
+from eupnea.reference.oximetry import (
+    _BASELINE_S,
+    _BRIDGED_S,
+    _FASTEST_PERCENT_S,
+    DEFAULT,
+    HALF_STEP,
+    LOWEST_PERCENT,
+    detect,
+    readings,
+)
 
 LOW_PERCENT = 90  # The usual line for time in hypoxemia.
-_SLIPPING_S = 5  # An oximeter reads low just before its probe comes off, and just after it is on.
-_FLICKER_PERCENT = 4  # Blood cannot lose and regain so much from one second to the next.
 
 
 @dataclass(frozen=True)
@@ -33,9 +40,11 @@ def summarize_oxygen(events: Events, spo2: Signal, fall_percent: float = 3) -> O
 
     The hypoxic burden is the area between SpO2 and the level from which each desaturation fell.
     An index of falls smaller than `fall_percent` is None, since they were not looked for.
+    The lowest value, the mean and the time under 90% leave out the dips that `oximetry` rejects.
     """
     percent, falls = readings(spo2), events.of_kind("desaturation")
     known = percent[np.isfinite(percent)]
+    believed = _believed(spo2)
     depth = falls.measures.get("depth", np.empty(0))
 
     def odi(least: float) -> float | None:
@@ -46,21 +55,36 @@ def summarize_oxygen(events: Events, spo2: Signal, fall_percent: float = 3) -> O
         float(len(known)),
         odi(3),
         odi(4),
-        float(np.count_nonzero(known < LOW_PERCENT)),
-        _lowest(percent),
-        float(known.mean()) if len(known) else None,
+        float(np.count_nonzero(believed < LOW_PERCENT)),
+        float(believed.min()) if len(believed) else None,
+        float(believed.mean()) if len(believed) else None,
         per_hour(_area_percent_s(falls, percent) / 60, len(known)),
     )
 
 
-def _lowest(percent: Floats) -> float | None:
-    """The lowest reading that is neither beside a dropout nor a flicker of one second."""
-    if not len(percent):
-        return None
-    around = sliding_window_view(np.pad(percent, _SLIPPING_S, "edge"), 2 * _SLIPPING_S + 1)
-    neighbours = np.minimum(around[:, _SLIPPING_S - 1], around[:, _SLIPPING_S + 1])
-    trusted = np.isfinite(around).all(axis=1) & (neighbours - percent <= _FLICKER_PERCENT)
-    return float(percent[trusted].min()) if trusted.any() else None
+def _believed(spo2: Signal) -> Floats:
+    """The readings, less each dip that `oximetry` did not count: a flicker, or a slipping probe."""
+    percent, found = readings(spo2), detect(Recording({"spo2": spo2}))
+    walled = np.nan_to_num(percent)
+    for dropout in found.of_kind("bad_signal"):
+        if dropout.duration > _BRIDGED_S:  # A fall into it, or a rise out of it, is then a dip.
+            walled[round(dropout.onset) : round(dropout.onset + dropout.duration)] = 100
+    is_believed, falls = np.isfinite(percent), found.of_kind("desaturation")
+    for start, last in zip([0, *falls.end], [*falls.onset, len(percent)], strict=True):
+        between = slice(round(start), round(last) + 1)
+        depths = _dip_depths(walled[between], _BASELINE_S)
+        is_believed[between] &= depths < DEFAULT.fall_percent - HALF_STEP
+    # A fall that counts can still have a flicker in it.
+    for low_s in range(1, (100 - LOWEST_PERCENT) // _FASTEST_PERCENT_S + 1):
+        is_believed &= _dip_depths(walled, low_s) < _FASTEST_PERCENT_S * low_s + HALF_STEP
+    return percent[is_believed]
+
+
+def _dip_depths(percent: Floats, longest_s: int) -> Floats:
+    """How far each reading lies under the lower rim of a dip that lasts at most `longest_s`."""
+    filled = grey_closing(np.pad(percent, longest_s), (longest_s + 1,))
+    depths: Floats = filled[longest_s:-longest_s] - percent
+    return depths
 
 
 def _area_percent_s(falls: Events, percent: Floats) -> float:

@@ -36,7 +36,28 @@ def test_the_lowest_value_is_no_flicker_and_no_slipping_probe():
     spo2 = hour_with_dips()
     spo2[50] = 60
     spo2[3300:3400] = [80, 70, 55, *[0] * 97]
-    assert figures(spo2).lowest == 87
+    spo2[125] = 37  # Within a true fall.
+    spo2[3400:3403] = [60, 75, 85]
+    spo2[3500:3503] = [93, 30, 33]
+    night = figures(spo2)
+    assert (night.lowest, night.seconds_under_90) == (87, 150)
+
+
+@pytest.mark.parametrize(
+    "low",
+    [
+        [*np.linspace(92, 53, 40), *np.linspace(53, 92, 12)],
+        [*np.linspace(92, 80, 900), *np.linspace(80, 92, 900)],
+        [88] * 400,
+        [*[80] * 20, *[86] * 30, *[78] * 20],
+        [85, 85, 85, 85, 0] * 100,
+    ],
+    ids=["deep fall", "drift", "shallow step", "partial recovery", "short dropouts"],
+)
+def test_true_hypoxemia_counts_in_full_whether_or_not_it_is_a_desaturation(low):
+    read = np.round([value for value in low if value], 1)
+    night = figures([*[92] * 300, *low, *[92] * 300])
+    assert (night.lowest, night.seconds_under_90) == (read.min(), np.sum(read < 90))
 
 
 def test_a_probe_that_was_never_on_gives_no_figures():
