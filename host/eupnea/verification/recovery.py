@@ -4,20 +4,23 @@ import numpy as np
 from numpy.typing import NDArray
 
 from eupnea.events import Events
+from eupnea.fixed import runtime
 from eupnea.fixed.engine import run_pipeline
+from eupnea.fixed.source import Code
 from eupnea.formats.log import Log
 from eupnea.formats.log.segment import Segment
 from eupnea.verification.exact import pieces
 from eupnea_shared.units import TICK_MASK
 
 
-def recover(log: Log) -> dict[str, Events]:
+def recover(log: Log, code: Code | None = None) -> dict[str, Events]:
     """For each method, what the board would have added if each cut-off session had been ended.
 
     A board reports an event up to a minute after it, so a power cut loses the last few. Nothing is
     recovered for a session unless the replay first repeats the events that the log does have.
+    `code` replays it in place of the installed code.
     """
-    rows = [_unreported(segment) for segment in log.segments]
+    rows = [_unreported(segment, code) for segment in log.segments]
     return {method: log.events(method, rows) for method in log.methods}
 
 
@@ -31,7 +34,7 @@ def with_recovered(reported: Events, recovered: Events) -> Events:
     return Events.join([reported, marked])
 
 
-def _unreported(segment: Segment) -> NDArray[np.int64]:
+def _unreported(segment: Segment, code: Code | None) -> NDArray[np.int64]:
     nothing = segment.events[:0]
     piece = None if segment.end else next(reversed(list(pieces(segment))), None)
     if piece is None or piece.last != segment.ticks:
@@ -42,6 +45,7 @@ def _unreported(segment: Segment) -> NDArray[np.int64]:
             segment.description.settings,
             tick=segment.description.on_board(piece.first),
             state=segment.checkpoints.get(piece.first),
+            runner=code.run if code else runtime.run,
         )
     except RuntimeError:  # The log is from other detector code.
         return nothing
