@@ -15,6 +15,7 @@ from eupnea import formats
 from eupnea.analysis.oxygen import summarize_oxygen
 from eupnea.errors import InputWarning, warn
 from eupnea.events import Events
+from eupnea.fixed.source import Code
 from eupnea.formats.cautions import BARE_OXIMETER, cautions_of
 from eupnea.formats.log import read_log
 from eupnea.formats.reading import format_of
@@ -27,6 +28,7 @@ from eupnea.report.findings import Findings
 from eupnea.report.from_log import log_findings
 from eupnea.report.from_recording import recording_findings
 from eupnea.report.night_page import write_night
+from eupnea.report.second_file import joined_findings, naming_files
 from eupnea.report.trend_page import Row, write_trend
 from eupnea.verification import Verification, verify
 
@@ -35,7 +37,7 @@ __all__ = ["Reading", "trend_row", "write_report", "write_trend"]
 
 @dataclass(frozen=True)
 class Reading:
-    """How to read a recording. Only `verify`, `start` and `code` apply to a log."""
+    """How to read a recording. A log takes only those `signals` that name a second file."""
 
     signals: Mapping[str, str] = field(default_factory=dict)
     fs: float | None = None
@@ -43,6 +45,7 @@ class Reading:
     verify: bool = True
     start: datetime | None = None  # Replaces the file's own.
     code: Path | None = None  # As for `verify`.
+    simulated: bool = False  # Whether the page is to say that nobody slept this night.
 
 
 def write_report(
@@ -92,19 +95,36 @@ def trend_row(reading: Reading, path: str | os.PathLike[str]) -> Row:
 def _study(
     path: Path, verification: Verification | None, reading: Reading, brief: bool
 ) -> tuple[Findings, Recording]:
-    if format_of(path) != "log":
-        recording = flipped(
-            formats.read(path, reading.signals, reading.fs, any_gaps=False), reading.invert
+    if format_of(path) == "log":
+        findings, recording = _study_log(path, verification, reading, brief)
+    else:
+        recording = _read(path, reading)
+        findings = _with_oxygen(recording_findings(recording, reading.invert, brief), recording, {})
+    return replace(findings, is_simulated=findings.is_simulated or reading.simulated), recording
+
+
+def _read(path: Path, reading: Reading) -> Recording:
+    recording = formats.read(path, reading.signals, reading.fs, any_gaps=False)
+    return replace(flipped(recording, reading.invert), start=reading.start or recording.start)
+
+
+def _study_log(
+    path: Path, verification: Verification | None, reading: Reading, brief: bool
+) -> tuple[Findings, Recording]:
+    added = naming_files(reading.signals, path)
+    if len(added) < len(reading.signals) or (not added and (reading.fs or reading.invert)):
+        warn(
+            f"{path.name} is a log, to which --signal, --fs and --invert do not apply, except to "
+            "add a file that exists, as in --signal spo2=ring.csv"
         )
-        recording = replace(recording, start=reading.start or recording.start)
-        findings = recording_findings(recording, reading.invert, brief)
-        return _with_oxygen(findings, recording, {}), recording
-    if reading.signals or reading.fs or reading.invert:
-        warn(f"{path.name} is a log, to which --signal, --fs and --invert do not apply")
     log = read_log(path, reading.start)
     if verification is None and reading.verify and log.ticks:
         verification = verify(log, code=reading.code) if reading.code else verify(log)
-    findings = log_findings(log, verification)
+    findings = log_findings(log, verification, Code.find(reading.code) if reading.code else None)
+    if added:
+        both = _read(path, replace(reading, signals=added, start=None))
+        findings, recording = joined_findings(log, findings, both, added, reading.invert, brief)
+        return _with_oxygen(findings, recording, {}), recording
     recording = replace(log.recording(), annotations=Events.join([cautions_of(log), log.notes]))
     if not brief:
         _warn_as_detect_would(findings, recording)

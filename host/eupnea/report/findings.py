@@ -27,6 +27,7 @@ class Verdict:
     sentence: str
     differences: Sequence[Check] = ()
     rules_changed: bool = False
+    has_board: bool = True
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +49,7 @@ class Findings:
     notices: tuple[str, ...] = ()
     oxygen: OxygenSummary | None = None
     is_bare_oximeter: bool = False
+    is_simulated: bool = False
 
     @property
     def is_dated(self) -> bool:

@@ -3,6 +3,7 @@
 from eupnea.errors import InputError
 from eupnea.events import Events
 from eupnea.fixed.adc import roles_in
+from eupnea.fixed.source import Code
 from eupnea.formats.log import Log
 from eupnea.formats.log.frames import Health
 from eupnea.report.findings import Findings, Verdict
@@ -15,10 +16,10 @@ from eupnea_shared.units import TICK_HZ
 _SKIPPED = Verdict("unchecked", "Verification was skipped, so these are the board's claims alone.")
 
 
-def log_findings(log: Log, verification: Verification | None) -> Findings:
+def log_findings(log: Log, verification: Verification | None, code: Code | None = None) -> Findings:
     if not log.ticks:
         raise InputError(f"{log.path} holds no samples, so there is nothing to report")
-    recovered = recover(log)
+    recovered = recover(log, code)
     return Findings(
         log.path.name,
         log.start,
@@ -33,7 +34,14 @@ def log_findings(log: Log, verification: Verification | None) -> Findings:
         settings=_settings(log),
         parameters={name: _listed(p) for name, p in log.description.settings.parameters.items()},
         notices=(*log.notices, *_recovery_notice(recovered)),
+        is_simulated=_is_simulated(log),
     )
+
+
+def _is_simulated(log: Log) -> bool:
+    """The virtual board's own sensors are simulated. What it is fed in a replay may be real."""
+    board = log.description
+    return (board.text("machine"), board.text("source")) == ("virtual board", "sensors")
 
 
 def _recovery_notice(recovered: dict[str, Events]) -> list[str]:

@@ -14,7 +14,9 @@ from eupnea.report.findings import RATE_METHODS, Findings, Verdict
 
 _SHORTEST_GAP_S = 0.5
 
-_NO_BOARD = Verdict("unchecked", "This is not a board's log, so there is no board to check.")
+_NO_BOARD = Verdict(
+    "unchecked", "This is not a board's log, so there is no board to check.", has_board=False
+)
 
 
 def recording_findings(recording: Recording, inverted: Collection[str], brief: bool) -> Findings:

@@ -1,18 +1,32 @@
 """A night's main figures in sentences, for a page and for a terminal alike."""
 
+from eupnea.analysis.night import NightSummary
 from eupnea.formats.cautions import BARE_OXIMETER
 from eupnea.report.findings import Findings
 from eupnea.verification.result import clock_span
 
+UNDERCOUNT = (
+    "This index counts time awake and misses some events, so a sleep laboratory's index (AHI) can "
+    "be several times higher."
+)
+SIMULATED = "This night is simulated: it is no person's recording."
+
+
+def range_text(low: float, high: float) -> str:
+    """One number if both ends would read the same."""
+    return " to ".join(dict.fromkeys((f"{low:.1f}", f"{high:.1f}")))
+
 
 def index_text(findings: Findings) -> str | None:
     """The REI where an oximeter confirmed it, and else the range from sure to possible events."""
-    summary = findings.summary
-    if summary is None or summary.rei is None:
+    return None if findings.summary is None else range_of(findings.summary, findings.has_oximeter)
+
+
+def range_of(summary: NightSummary, has_oximeter: bool) -> str | None:
+    if summary.rei is None:
         return None
-    if findings.has_oximeter:
-        return f"{summary.rei:.1f}"
-    return f"{summary.sure_rei:.1f} to {summary.rei:.1f}"
+    least = summary.rei if has_oximeter or summary.sure_rei is None else summary.sure_rei
+    return range_text(least, summary.rei)
 
 
 def index_caution(findings: Findings) -> str:
@@ -29,10 +43,10 @@ def index_caution(findings: Findings) -> str:
 
 
 def summary_lines(findings: Findings) -> list[str]:
-    lines = []
+    lines = [SIMULATED] * findings.is_simulated
     if index := index_text(findings):
-        span = "" if findings.has_oximeter else ", from sure to possible"
-        lines.append(f"Apneas and hypopneas: {index} an hour{span}.")
+        span = ", from sure to possible" if " to " in index else ""
+        lines += [f"Apneas and hypopneas: {index} an hour{span}.", UNDERCOUNT]
     if caution := index_caution(findings):
         lines.append(caution)
     if oxygen := findings.oxygen:

@@ -13,6 +13,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from eupnea import __version__
 from eupnea.formats.cautions import BARE_OXIMETER
 from eupnea.formats.output import replacing
+from eupnea.report.headline import SIMULATED, UNDERCOUNT
 from eupnea.report.wording import LOOKS
 from eupnea.verification.result import clock_span
 
@@ -39,6 +40,8 @@ def write(
         **values,
         looks=LOOKS,
         bare_oximeter=BARE_OXIMETER,
+        undercount=UNDERCOUNT,
+        simulated=SIMULATED,
         version=__version__,
         style=_static("page.css"),
         scripts=sources,

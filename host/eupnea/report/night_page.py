@@ -15,9 +15,11 @@ from eupnea.recording import Recording
 from eupnea.report import html
 from eupnea.report.agreement import charts_of
 from eupnea.report.findings import RATE_METHODS, Findings
-from eupnea.report.headline import index_caution, index_text
+from eupnea.report.headline import index_caution, index_text, range_of
+from eupnea.report.key import key_of
+from eupnea.report.opening import telling_event
 from eupnea.report.packing import pack_channel, pack_events, rounded
-from eupnea.report.wording import ANNOTATIONS, LOOKS, Look, look_of_annotation
+from eupnea.report.wording import ANNOTATIONS, COMPUTER, LOOKS, Look, look_of_annotation
 from eupnea_shared import faults
 
 _SCRIPTS = ("clock", "samples", "events", "rows", "timeline", "waveforms", "gestures", "night")
@@ -29,7 +31,7 @@ _PLOT_SCRIPTS = ("plotting", "bland_altman")
 
 def write_night(findings: Findings, recording: Recording, output: Path) -> None:
     charts = {
-        name: charts_of(comparison, "board minus reference")
+        name: charts_of(comparison, "board minus computer")
         for name, comparison in findings.comparisons.items()
     }
     methods: dict[str, dict[str, Any]] = {
@@ -43,7 +45,7 @@ def write_night(findings: Findings, recording: Recording, output: Path) -> None:
     for name, comparison in findings.comparisons.items():
         methods[name]["retyped"] = _retyped(comparison)
     at, rates = findings.rates()
-    listed = _listed(findings)
+    listed, companions = _listed(findings), _companions(findings)
     annotations = recording.annotations.select(
         ~np.isin(recording.annotations.kind, ("breath", "peak", "snore", BARE_OXIMETER))
     )
@@ -54,22 +56,33 @@ def write_night(findings: Findings, recording: Recording, output: Path) -> None:
         "rate": {"at": at.tolist(), "per_minute": rounded(rates, 1)},
         "stages": _packed(findings.events["ord"]) if "ord" in findings.events else None,
         "events": pack_events(listed, _looks_of_scored(listed), _desaturations(listed)),
-        "companions": _companions(findings),
+        "companions": _packed_companions(companions),
+        "opening": _opening(listed, companions),
         "annotations": pack_events(annotations, list(map(look_of_annotation, annotations.kind))),
         "lanes": _lanes(findings) + [ANNOTATIONS] * bool(len(annotations)),
         "methods": methods,
     }
     known = rates[np.isfinite(rates)]
+    checked = findings.reference_summary
     values = {
         "night": findings,
         "index": index_text(findings),
         "index_caution": index_caution(findings),
+        "computers_index": checked and range_of(checked, findings.has_oximeter),
+        "key": key_of(findings, recording),
         "usual_rates": np.percentile(known, (5, 95)).tolist() if len(known) > 4 else None,
         "marked": next((name for name in _MARKED_FIRST if name in methods), ""),
         "methods": METHODS,
         "charts": charts,
     }
     html.write("night", _PLOT_SCRIPTS * bool(charts) + _SCRIPTS, data, values, output)
+
+
+def _opening(listed: Events, companions: Events) -> int | None:
+    """An index into the first followed by the second."""
+    if (at := telling_event(listed)) is not None:
+        return at
+    return None if (at := telling_event(companions)) is None else len(listed) + at
 
 
 def _seconds_of_day(findings: Findings) -> float | None:
@@ -107,23 +120,26 @@ def _marked(events: Events, looks: list[Look]) -> list[Look]:
 
 def _desaturations(events: Events) -> list[str]:
     falls = events.measures.get("desaturation", np.empty(0))
-    return ["" if np.isnan(fall) else _fall_text(fall) for fall in falls.tolist()]
+    return ["" if np.isnan(fall) else f"SpO2 {_fall_text(fall)}" for fall in falls.tolist()]
 
 
 def _fall_text(percent: float) -> str:
     return f"\N{MINUS SIGN}{percent:.0f}%" if percent >= 0.5 else "0%"
 
 
-def _companions(findings: Findings) -> dict[str, Any]:
+def _companions(findings: Findings) -> Events:
     """What has a lane beside the scored events: desaturations, and bouts of snoring."""
     falls = findings.events.get("oximetry", Events()).of_kind("desaturation")
-    both = Events.join([falls, bouts(findings.events.get("snore", Events()))])
+    return Events.join([falls, bouts(findings.events.get("snore", Events()))])
+
+
+def _packed_companions(both: Events) -> dict[str, Any]:
     depth, lowest, snores = (
         both.measures.get(name, np.zeros(len(both))).tolist()
         for name in ("depth", "lowest", "snores")
     )
     notes = [
-        f"{snores[at]:.0f}\N{MULTIPLICATION SIGN}"
+        f"{snores[at]:.0f} snore{'s' * (snores[at] != 1)}"
         if kind == "snoring"
         else f"{_fall_text(depth[at])} to {lowest[at]:.0f}%"
         for at, kind in enumerate(both.kind)
@@ -142,11 +158,11 @@ def _packed(events: Events) -> dict[str, Any]:
 
 def _sides(findings: Findings, method: str) -> list[dict[str, Any]]:
     """Each engine's events, and those of them that have no pair."""
-    name = "Board" if findings.from_board else "Reference"
+    name = "Board" if findings.from_board else COMPUTER
     compared = findings.comparisons.get(method)
     sides = [(name, findings.events[method], compared.extra if compared else Events())]
     if compared:
-        sides.append(("Reference", compared.truth, compared.missed))
+        sides.append((COMPUTER, compared.truth, compared.missed))
     return [
         {"name": name, "events": _packed(events), "alone": _packed(alone)}
         for name, events, alone in sides
@@ -160,5 +176,5 @@ def _retyped(compared: Comparison) -> dict[str, Any]:
     looks = [(LOOKS[ours[i]], LOOKS[theirs[j]]) for i, j in pairs]
     return pack_events(
         compared.found.select(np.array([i for i, _ in pairs], int)),
-        [own._replace(name=f"Board {own.code}, reference {other.code}") for own, other in looks],
+        [own._replace(name=f"Board {own.code}, computer {other.code}") for own, other in looks],
     )

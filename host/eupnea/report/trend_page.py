@@ -8,13 +8,13 @@ from statistics import median
 
 import numpy as np
 
-from eupnea.analysis.night import NightSummary
+from eupnea.analysis.night import SHORTEST_VALID_S, NightSummary
 from eupnea.analysis.oxygen import OxygenSummary
 from eupnea.analysis.snoring import SnoringSummary
 from eupnea.events import RESPIRATORY_EVENTS, Events
 from eupnea.report import html
 from eupnea.report.findings import Findings, Verdict
-from eupnea.report.headline import index_caution, index_text, summary_lines
+from eupnea.report.headline import index_caution, index_text, range_text, summary_lines
 from eupnea.report.wording import LOOKS
 
 STRIP_STEP_S = 600
@@ -38,6 +38,7 @@ class Row:
     is_bare_oximeter: bool = False
     snoring: SnoringSummary | None = None
     lines: Sequence[str] = ()  # The summary for a terminal.
+    is_simulated: bool = False
 
     @classmethod
     def of(cls, findings: Findings) -> "Row":
@@ -52,7 +53,13 @@ class Row:
             is_bare_oximeter=findings.is_bare_oximeter,
             snoring=findings.snoring,
             lines=summary_lines(findings),
+            is_simulated=findings.is_simulated,
         )
+
+    @property
+    def is_night(self) -> bool:
+        """False if it is too short for an index, as when a board was on only to be read."""
+        return self.seconds >= SHORTEST_VALID_S
 
     @property
     def rei(self) -> float | None:
@@ -78,18 +85,21 @@ def write_trend(rows: Sequence[Row], unread: Sequence[str], output: Path) -> Non
     """Rows go by date if all have one, and else as given. `unread` names the files left out."""
     if all(row.start for row in rows):
         rows = sorted(rows, key=lambda row: f"{row.start:%Y%m%d%H%M%S}")
-    kinds = [k for k in RESPIRATORY_EVENTS if any(row.per_hour(k) for row in rows)]
-    indices = [row.rei for row in rows if row.rei is not None]
-    least = [row.least_rei for row in rows if row.least_rei is not None]
-    rates = [row.rate for row in rows if row.rate is not None]
-    days = [f"{row.start:%d %b}" if row.start else "" for row in rows]
+    nights = [row for row in rows if row.is_night]
+    kinds = [k for k in RESPIRATORY_EVENTS if any(row.per_hour(k) for row in nights)]
+    indices = [row.rei for row in nights if row.rei is not None]
+    least = [row.least_rei for row in nights if row.least_rei is not None]
+    rates = [row.rate for row in nights if row.rate is not None]
+    days = [f"{row.start:%d %b}" if row.start else "" for row in nights]
+    # A caution about belts is about an index, and one about sound stands without any.
+    cautions = [row.caution for row in nights if row.rei is not None or row.summary is None]
     data = {
-        "names": [row.name for row in rows],
-        "labels": days if all(days) and len(set(days)) > 1 else [row.name for row in rows],
-        "indices": [row.rei for row in rows],
-        "rates": [row.rate for row in rows],
+        "names": [row.name for row in nights],
+        "labels": days if all(days) and len(set(days)) > 1 else [row.name for row in nights],
+        "indices": [row.rei for row in nights],
+        "rates": [row.rate for row in nights],
         "kinds": [
-            {**LOOKS[kind]._asdict(), "per_hour": [row.per_hour(kind) for row in rows]}
+            {**LOOKS[kind]._asdict(), "per_hour": [row.per_hour(kind) for row in nights]}
             for kind in kinds
         ],
     }
@@ -97,13 +107,13 @@ def write_trend(rows: Sequence[Row], unread: Sequence[str], output: Path) -> Non
         "rows": rows,
         "unread": unread,
         "kinds": kinds,
-        "indices": indices,
-        "median_rei": median(indices) if indices else None,
-        "least": least,
-        "median_least": median(least) if least else None,
-        "cautions": list(dict.fromkeys(row.caution for row in rows if row.caution)),
+        "nights": nights,
+        "short": [row.name for row in rows if not row.is_night],
+        "median_index": range_text(median(least), median(indices)) if indices else None,
+        "span": range_text(min(least), max(indices)) if indices else None,
+        "cautions": list(dict.fromkeys(filter(None, cautions))),
         "median_rate": median(rates) if rates else None,
-        "valid_seconds": sum(row.summary.valid_seconds for row in rows if row.summary),
+        "valid_seconds": sum(row.summary.valid_seconds for row in nights if row.summary),
         "strip_width": max(len(row.strip) for row in rows),
         "strip_height": max(5, *(max(row.strip, default=0) for row in rows)),
     }

@@ -17,7 +17,7 @@ LOOKS = {
     "obstructive_apnea": Look("Obstructive apnea", "Obstructive", "OA", "#d55e00"),
     "central_apnea": Look("Central apnea", "Central", "CA", "#0072b2"),
     "mixed_apnea": Look("Mixed apnea", "Mixed", "MA", "#cc79a7"),
-    "apnea": Look("Apnea, type unknown", "Apnea", "A", "#009e73"),
+    "apnea": Look("Apnea, type unknown", "Untyped apnea", "A", "#009e73"),
     "hypopnea": Look("Hypopnea", "Hypopnea", "H", "#e69f00"),
     "desaturation": Look("Desaturation", "Desaturation", "D", "#56b4e9"),
     "snoring": Look("Snoring", "Snoring", "Sn", "#8c6d31"),
@@ -30,6 +30,7 @@ LOOKS = {
     "stage3": Look("Stage 3", "", "S3", "#46566a"),
 }
 ANNOTATIONS = "Annotation"
+COMPUTER = "Computer"  # Where the reference ran. "Reference" would read as an expert's scoring.
 
 _MEASURES = {
     "duration": "Duration (s)",

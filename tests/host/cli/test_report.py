@@ -1,5 +1,6 @@
 import re
 from dataclasses import replace
+from datetime import timedelta
 from pathlib import Path
 
 import pytest
@@ -7,6 +8,8 @@ import pytest
 from eupnea.cli.replay import replay_to_log
 from eupnea.events import RESPIRATORY_EVENTS
 from eupnea.formats.edf.writer import write_edf
+from eupnea.formats.log import read_log
+from eupnea.report import Reading, write_report
 from eupnea.simulation import simulate
 from eupnea.verification import Mismatch, verify
 
@@ -34,7 +37,8 @@ def test_a_recording_gives_its_figures_and_its_oddities(command):
     assert f"{sure} to {possible} an hour" in err
     assert "belts alone cannot rule apnea out" in err
     assert float(re.search(r"Breathing rate (\S+)", text)[1]) == pytest.approx(14, abs=1.5)
-    assert "Not verified" in text
+    assert "Check of the board" not in text
+    assert "Scored automatically by the computer." in text
     assert text.count("wired backwards") == err.count("wired backwards") == 1
 
 
@@ -90,7 +94,7 @@ def log(tmp_path_factory):
 def test_a_log_gives_the_boards_figures_the_verdict_its_health_and_its_settings(command, log):
     assert command("report", log, "-o", "out.html")[0] == 0
     for words in (
-        "By the board; the reference finds",
+        "by the board; the computer finds",
         "Computed correctly The board",
         "Disagreements in breathfinder",
         "Lost signal none",
@@ -99,10 +103,37 @@ def test_a_log_gives_the_boards_figures_the_verdict_its_health_and_its_settings(
         assert words in page_text()
 
 
+def test_a_rings_file_joins_a_log_on_its_clock_and_the_page_says_who_scored(command, log):
+    start = read_log(log).start
+    readings = dict.fromkeys(range(-60, 900), 96) | dict.fromkeys(range(200, 230), 88)
+    readings |= dict.fromkeys(range(700, 730), 70)  # After the log has ended.
+    rows = (f"{start + timedelta(seconds=at)},{value}\n" for at, value in readings.items())
+    Path("ring.csv").write_text("Time,Oxygen Level\n" + "".join(rows))
+    status, _, err = command("report", log, "--signal", "spo2=ring.csv", "-o", "out.html")
+    assert (status, "do not apply" in err) == (0, False)
+    for words in ("Lowest SpO2 88%", "SpO2 is from ring.csv", "by the computer", "correctly"):
+        assert words in page_text()
+    assert "no oximeter" not in page_text()
+
+
+def test_a_channels_name_leaves_a_log_with_the_boards_figures(command, log):
+    status, _, err = command(
+        "report", log, "--signal=thorax=Chest", "-o", "out.html", "--no-verify"
+    )
+    assert (status, "do not apply" in err) == (0, True)
+    assert "by the board" in page_text()
+
+
+@pytest.mark.parametrize("simulated", [False, True])
+def test_a_page_says_that_its_night_is_simulated_when_told(log, simulated):
+    write_report(log, "out.html", reading=Reading(verify=False, simulated=simulated))
+    assert ("This night is simulated" in page_text()) == simulated
+
+
 def test_a_skipped_verification_is_not_shown_as_a_pass(command, log):
     assert command("report", log, "-o", "out.html", "--no-verify")[0] == 0
-    assert "Not verified" in page_text()
-    assert "against reference" not in page_text()
+    assert "Check skipped" in page_text()
+    assert "against computer" not in page_text()
 
 
 @pytest.mark.parametrize("nights", [1, 2])

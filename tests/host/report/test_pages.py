@@ -89,16 +89,20 @@ def test_oxygen_and_snoring_have_their_figures_trace_and_lanes(visit, tmp_path):
     assert page.evaluate("document.documentElement.scrollWidth") == 360
     assert page.inner_text("#rei") == "3.6"
     assert "cannot rule" not in page.inner_text("#summary")
+    assert "can be several times higher" in page.inner_text("#summary")
+    assert sum(view(page)) / 2 == 610  # The deepest desaturation, and not the longest event.
+    for term in ("Obstructive apnea (OA)", "Hypopnea (H)", "Desaturation (D)", "Snoring (Sn)"):
+        assert term in page.inner_text("#key")
     assert "a trend and not a reading" in page.inner_text("#summary")
     for place, words in {
-        "#odi": r"2.0 of 3% an hour\s+1.0 of 4%",
+        "#odi": r"2.0 an hour\s+Falls of 3% or more.\s+Of 4% or more: 1.0 an hour",
         "#lowest": "88%",
         "#under-90": "30 s",
         "#burden": "6 %",
         "#snoring": r"37 s\s+10 snores, 11 an hour",
     }.items():
         assert re.search(words, page.inner_text(place))
-    assert "20 s, \N{MINUS SIGN}8%" in page.locator("#events button").first.inner_text()
+    assert "20 s, SpO2 \N{MINUS SIGN}8%" in page.locator("#events button").first.inner_text()
     assert {"Desaturation", "Snoring"} <= set(page.evaluate("DATA.lanes"))
     assert page.evaluate("[640, 3590].map(readingsAt)") == [["SpO2 88 %"], []]
     page.select_option("#filter", "Snoring")
@@ -119,13 +123,13 @@ def test_the_browser_has_the_true_samples_and_thinning_keeps_a_spike_and_a_gap(v
 def test_disagreements_and_plotted_points_lead_to_their_waveforms(visit, night):
     page = visit(night)
     page.locator("#agreement").scroll_into_view_if_needed()
-    page.get_by_role("button", name="Reference only: Breath").click()
+    page.get_by_role("button", name="Computer only: Breath").click()
     assert view(page) == [882, 922]
 
     page.click("[data-tab=score]")
     panel = page.locator("[data-method=score]")
     panel.scroll_into_view_if_needed()
-    expect(panel.locator(".jumps")).to_contain_text("Board OA, reference MA", timeout=60_000)
+    expect(panel.locator(".jumps")).to_contain_text("Board OA, computer MA", timeout=60_000)
     expect(panel.locator("figcaption").first).to_contain_text("Bias -1.00")
     panel.locator(".point").nth(2).click(force=True)
     assert sum(view(page)) / 2 == 2401
@@ -163,7 +167,7 @@ def test_a_trend_has_a_row_for_each_night_in_order_of_date(visit, tmp_path):
     write_trend([*map(Row.of, (later, unscored, findings()))], [MARKUP], tmp_path / "trend.html")
     page = visit(tmp_path / "trend.html")
     indices = page.locator("#nights td.strong")
-    assert indices.all_inner_texts() == ["2.4 to 3.6", "0.0 to 0.0", "\N{EN DASH}"]
+    assert indices.all_inner_texts() == ["2.4 to 3.6", "0.0", "\N{EN DASH}"]
     assert "cannot rule apnea out" in page.inner_text("#summary")
     assert "Failed" in page.locator("#nights tbody tr").nth(1).inner_text()
     expect(page.locator("#trend .annotation")).to_have_text(["no index"], timeout=60_000)
@@ -172,7 +176,33 @@ def test_a_trend_has_a_row_for_each_night_in_order_of_date(visit, tmp_path):
     assert page.locator("img, a").count() == 0
     for _ in range(2):
         page.get_by_role("button", name="REI").click()
-    assert indices.all_inner_texts() == ["\N{EN DASH}", "0.0 to 0.0", "2.4 to 3.6"]
+    assert indices.all_inner_texts() == ["\N{EN DASH}", "0.0", "2.4 to 3.6"]
+
+
+def test_a_log_too_short_for_an_index_is_only_a_row_of_a_trend(visit, tmp_path):
+    short = findings(seconds=30, events={"score": Events()}, gaps=Events())
+    write_trend([Row.of(with_every_sensor()[0]), Row.of(short)], [], tmp_path / "trend.html")
+    page = visit(tmp_path / "trend.html")
+    page.set_viewport_size({"width": 1280, "height": 720})
+    summary = page.inner_text("#summary")
+    assert page.inner_text("h1") == "1 night"
+    assert re.search(r"Median REI\s+3.6 events", summary)
+    assert "no oximeter" not in summary
+    assert "several times higher" in summary
+    assert f"only in the table: {MARKUP}" in summary
+    assert page.locator("#nights tbody tr").count() == 2
+    lines = """cell => {
+        const text = new Range();
+        text.selectNodeContents(cell);
+        return text.getClientRects().length;
+    }"""
+    assert page.locator("#nights td.text").first.evaluate(lines) <= len(["Computed", "correctly"])
+
+
+def test_a_trend_of_only_short_logs_has_no_figures(visit, tmp_path):
+    short = Row.of(findings(seconds=30, events={"score": Events()}, gaps=Events()))
+    write_trend([short, short], [], tmp_path / "trend.html")
+    assert visit(tmp_path / "trend.html").inner_text("h1") == "0 nights"
 
 
 def test_the_page_of_plots_draws_each_pair(visit, tmp_path):

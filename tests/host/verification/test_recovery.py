@@ -1,10 +1,12 @@
 """A log that ends abruptly, as when the power is pulled, and one that has no date."""
 
 from datetime import datetime
+from types import SimpleNamespace
 
 import pytest
 
 from eupnea import read
+from eupnea.fixed.source import Code
 from eupnea.formats.log import read_log
 from eupnea.formats.log.frames import Block
 from eupnea.verification.recovery import recover
@@ -51,6 +53,17 @@ def test_report_marks_recovered_events(cut, command, tmp_path):
     page = (tmp_path / "a.html").read_text("utf-8")
     assert "(recovered by replay)" in page
     assert "1 of score" in page
+
+
+def test_report_recovers_with_the_code_that_it_is_given(cut, command, tmp_path, monkeypatch):
+    def other_code(*_):
+        raise RuntimeError("the checkpoint does not fit")
+
+    Code.installed().write(tmp_path)
+    monkeypatch.setattr("eupnea.verification.recovery.runtime", SimpleNamespace(run=other_code))
+    assert not len(recover(read_log(cut))["score"])
+    command("report", cut, "-o", tmp_path / "a.html", "--no-verify", "--code", tmp_path)
+    assert "1 of score" in (tmp_path / "a.html").read_text("utf-8")
 
 
 def test_night_without_a_date_says_so_and_takes_one(undated, command, tmp_path):

@@ -73,11 +73,7 @@ class NightPage {
     this.connectControls();
     this.connectMethods();
     this.showMarks(byId("marks").value);
-    const apneas = this.scored.filter((event) => event.lane !== "Hypopnea");
-    const scored = [apneas, this.scored, this.companions].find((some) => some.length) ?? [];
-    const length = (event) => event.end - event.onset;
-    const longest = scored.reduce((a, b) => (length(b) > length(a) ? b : a), scored[0]);
-    if (longest) this.choose(longest, isNarrow() ? EVENT_VIEW_S : 300);
+    if (DATA.opening !== null) this.choose(this.all[DATA.opening], isNarrow() ? EVENT_VIEW_S : 300);
     else this.view.centre(DATA.seconds / 2, EVENT_VIEW_S);
   }
 
@@ -166,6 +162,7 @@ class NightPage {
     steerFromWaveforms(view, this.waveforms.canvas);
     pressButtonsByKey();
     addEventListener("resize", () => {
+      if (this.timeline.canvas.clientWidth <= labelPx()) return; // No room for a plot.
       this.timeline.draw();
       view.pan(0);
     });

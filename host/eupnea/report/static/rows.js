@@ -4,7 +4,7 @@
 
 const LANE_PX = 17;
 const AXIS_PX = 20;
-const labelPx = () => (isNarrow() ? 74 : 96);
+const labelPx = () => (isNarrow() ? 88 : 100);
 
 /** The time under a pointer, on a canvas that shows `from` to `to`. */
 function timeAt(canvas, clientX, from, to) {

@@ -30,7 +30,7 @@ function flagRow(name, events) {
       pen.box(event, 0, isNamed ? 0.16 : 0.8, event.colour);
       if (!isNamed) return;
       const code = event.code || shortened(event.name, 12);
-      const texts = [describe(event), event.note ? `${code} ${event.note}` : event.name, code];
+      const texts = [describe(event), event.note ? `${code}, ${event.note}` : event.name, code];
       pen.caption(texts, Math.max(event.onset, pen.from), events[i + 1]?.onset ?? pen.to, 0.6);
     });
   };
