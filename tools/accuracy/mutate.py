@@ -12,12 +12,14 @@ import ast
 import random
 from collections import Counter
 from collections.abc import Iterator, Mapping
-from functools import cache
+from concurrent.futures import ThreadPoolExecutor
+from functools import cache, partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import NamedTuple
 
 from eupnea.analysis.comparison import Comparison, compare_as
+from eupnea.cohort import cores
 from eupnea.events import Events
 from eupnea.fixed.engine import run_pipeline
 from eupnea.fixed.source import Code
@@ -39,6 +41,7 @@ RECORDINGS = (
     "snorers anpea_4.flac",
     "ventilator 8140c289.csv flow",
 )
+_ENDLESS_S = 60  # A change can make a loop that never ends.
 # The host reads these too, as the names of things, so a change alters both sides alike.
 _NAMES = ("kinds", "faults", "units", "channels", "settings")
 _CONDITIONING = {"hearing": ("cmw", "score")}  # The rest of it feeds the belts' methods.
@@ -60,6 +63,10 @@ class Constant(NamedTuple):
     line: int
     columns: tuple[int, int]
     is_default: bool
+
+    def scaled(self, factor: float) -> int:
+        value = round(self.value * factor)
+        return value + (value == self.value)
 
     def changed(self, code: Code, value: int) -> Code:
         lines = code.sources[self.file].split(b"\n")
@@ -132,7 +139,8 @@ class Bench(NamedTuple):
         if not (ran := [name for name in methods if name in self.sound]):
             return
         settings = Settings(self.fed.channels, ran)
-        rows = run_pipeline(self.fed.ticks.samples, settings, runner=code.run).events
+        runner = partial(code.run, timeout_s=_ENDLESS_S)
+        rows = run_pipeline(self.fed.ticks.samples, settings, runner=runner).events
         for name in ran:
             found, sound, method = self.fed.decode(name, rows), self.sound[name], METHODS[name]
             if _is_same(found, sound.board):
@@ -199,10 +207,11 @@ def main() -> None:
         chosen = sorted(random.Random(given.seed).sample(chosen, min(given.sample, len(chosen))))
     by_events: Counter[str] = Counter()
     by_verify: Counter[str] = Counter()
-    for constant in chosen:
-        value = round(constant.value * given.factor)
-        value += value == constant.value
-        outcome, how = trial(constant.changed(code, value), fed[constant.file], benches)
+    values = [constant.scaled(given.factor) for constant in chosen]
+    trials = ThreadPoolExecutor(cores()).map(
+        lambda c, value: trial(c.changed(code, value), fed[c.file], benches), chosen, values
+    )
+    for constant, value, (outcome, how) in zip(chosen, values, trials, strict=True):
         by_events[outcome] += 1
         # `verify` also compares the two tables of defaults, whatever the log shows.
         by_verify[CAUGHT if constant.is_default and outcome in (SLIGHT, NOTABLE) else outcome] += 1

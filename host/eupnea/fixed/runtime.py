@@ -55,12 +55,20 @@ def start(
 
 
 def run(
-    script: Path, *arguments: str, runtime: str | None = None, shared: Path | None = None
+    script: Path,
+    *arguments: str,
+    runtime: str | None = None,
+    shared: Path | None = None,
+    timeout_s: float | None = None,
 ) -> bytes:
     """Run a script to its end and return what it printed."""
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
     with start(script, *arguments, runtime=runtime, shared=shared, **pipes) as process:
-        output, errors = process.communicate()
+        try:
+            output, errors = process.communicate(timeout=timeout_s)
+        except subprocess.TimeoutExpired:
+            process.kill()
+            raise RuntimeError(f"{script.name} did not end within {timeout_s:g} s") from None
     if process.returncode:
         raise RuntimeError(f"{script.name} failed: {(output + errors).decode(errors='replace')}")
     return output

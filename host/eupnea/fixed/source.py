@@ -73,7 +73,7 @@ class Code:
             (root / name).parent.mkdir(parents=True, exist_ok=True)
             (root / name).write_bytes(source)
 
-    def run(self, script: Path, folder: str) -> bytes:
+    def run(self, script: Path, folder: str, timeout_s: float | None = None) -> bytes:
         """A `runner`: runs a worker's script on its scratch folder, with this copy to import."""
         self.write(Path(folder, "code"))
-        return runtime.run(script, folder, shared=Path(folder, "code"))
+        return runtime.run(script, folder, shared=Path(folder, "code"), timeout_s=timeout_s)
