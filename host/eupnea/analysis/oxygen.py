@@ -9,10 +9,10 @@ from eupnea.analysis.night import per_hour
 from eupnea.events import Events
 from eupnea.recording import Floats, Recording, Signal
 from eupnea.reference.oximetry import (
-    _BASELINE_S,
-    _BRIDGED_S,
-    _FASTEST_PERCENT_S,
+    BASELINE_S,
+    BRIDGED_S,
     DEFAULT,
+    FASTEST_PERCENT_S,
     HALF_STEP,
     LOWEST_PERCENT,
     detect,
@@ -67,16 +67,16 @@ def _believed(spo2: Signal) -> Floats:
     percent, found = readings(spo2), detect(Recording({"spo2": spo2}))
     walled = np.nan_to_num(percent)
     for dropout in found.of_kind("bad_signal"):
-        if dropout.duration > _BRIDGED_S:  # A fall into it, or a rise out of it, is then a dip.
+        if dropout.duration > BRIDGED_S:  # A fall into it, or a rise out of it, is then a dip.
             walled[round(dropout.onset) : round(dropout.onset + dropout.duration)] = 100
     is_believed, falls = np.isfinite(percent), found.of_kind("desaturation")
     for start, last in zip([0, *falls.end], [*falls.onset, len(percent)], strict=True):
         between = slice(round(start), round(last) + 1)
-        depths = _dip_depths(walled[between], _BASELINE_S)
+        depths = _dip_depths(walled[between], BASELINE_S)
         is_believed[between] &= depths < DEFAULT.fall_percent - HALF_STEP
     # A fall that counts can still have a flicker in it.
-    for low_s in range(1, (100 - LOWEST_PERCENT) // _FASTEST_PERCENT_S + 1):
-        is_believed &= _dip_depths(walled, low_s) < _FASTEST_PERCENT_S * low_s + HALF_STEP
+    for low_s in range(1, (100 - LOWEST_PERCENT) // FASTEST_PERCENT_S + 1):
+        is_believed &= _dip_depths(walled, low_s) < FASTEST_PERCENT_S * low_s + HALF_STEP
     return percent[is_believed]
 
 

@@ -58,7 +58,8 @@ def demo(
     log = read_log(eup)
     with console.progress("verifying") as advance:
         result = verification.verify(log, advance)
-    findings = report.write_report(eup, html, verification=result)
+    reading = report.Reading(simulated=True)
+    findings = report.write_report(eup, html, reading=reading, verification=result)
 
     print_verification(log, result)
     truth, found = (e.of_kind(*RESPIRATORY_EVENTS) for e in (night.annotations, findings.scored))

@@ -27,10 +27,10 @@ PRESETS: dict[str, Params] = {}
 LOWEST_PERCENT = 30  # Anything lower, like anything over 100, is an oximeter's "no finger".
 HALF_STEP = 0.05  # Readings are in tenths of a percent; this keeps comparisons clear of rounding.
 
-_BASELINE_S = 60  # A fall is measured from the highest reading of this long before.
-_BRIDGED_S = 10  # A longer dropout ends a fall uncounted: the probe was slipping.
+BASELINE_S = 60  # A fall is measured from the highest reading of this long before.
+BRIDGED_S = 10  # A longer dropout ends a fall uncounted: the probe was slipping.
 _SHORTEST_S = 4  # Blood cannot lose and regain oxygen in less time,
-_FASTEST_PERCENT_S = 4  # nor lose more than this for each second that it stays low.
+FASTEST_PERCENT_S = 4  # nor lose more than this for each second that it stays low.
 _LEVEL_S = 10  # A recovery that gains nothing for this long is over.
 _SETTLED_S = 120  # A fall that neither deepens nor recovers for this long is the new baseline.
 _NEARLY_PERCENT = 1  # This close to the baseline, the recovery is complete.
@@ -70,7 +70,7 @@ def _dropouts(spo2: Floats, raw: Floats) -> Events:
 def _unbroken(spo2: Floats) -> Iterator[tuple[int, int]]:
     """The stretches between long dropouts."""
     known = np.flatnonzero(np.isfinite(spo2))
-    for stretch in np.split(known, np.flatnonzero(np.diff(known) > _BRIDGED_S + 1) + 1):
+    for stretch in np.split(known, np.flatnonzero(np.diff(known) > BRIDGED_S + 1) + 1):
         if len(stretch):
             yield int(stretch[0]), int(stretch[-1]) + 1
 
@@ -83,7 +83,7 @@ def _bridged(spo2: Floats) -> list[float]:
 def _falls(spo2: list[float], least: float) -> Iterator[_Fall]:
     since = now = 0
     while now < len(spo2):
-        before = spo2[max(since, now - _BASELINE_S) : now + 1]
+        before = spo2[max(since, now - BASELINE_S) : now + 1]
         baseline = max(before)
         if baseline - spo2[now] < least:
             now += 1
@@ -98,7 +98,7 @@ def _falls(spo2: list[float], least: float) -> Iterator[_Fall]:
             if baseline - lowest > 2 * least:  # A shallower step is drift.
                 yield _Fall(start, turned, baseline - lowest, lowest)
             continue
-        flicker = baseline - lowest > _FASTEST_PERCENT_S * (turned - now) + HALF_STEP
+        flicker = baseline - lowest > FASTEST_PERCENT_S * (turned - now) + HALF_STEP
         since, now = _recovery(spo2, turned, baseline, least)
         if since - start >= _SHORTEST_S and not flicker:
             yield _Fall(start, since, baseline - lowest, lowest)

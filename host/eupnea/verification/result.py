@@ -127,8 +127,7 @@ class Verification:
             return (
                 f"The log came from other detector code{than} ({self.writer}), so it cannot be "
                 f"confirmed{'' if self.exact else ' exactly'}; "
-                "give that code to `eupnea verify --code DIR`."
-                + self._on_changed_rules()
+                "give that code to `eupnea verify --code DIR`." + self._on_changed_rules()
             )
         if self.mismatch:
             said = f"The board differs from an exact replay, first at {self.mismatch.seconds:.2f} s"
