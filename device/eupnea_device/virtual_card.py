@@ -1,11 +1,14 @@
 """An SD card for the virtual board, behind its SPI bus and on an image file. Never flashed."""
 
+from eupnea_device.card.kernels import differs
 from eupnea_device.drivers.sd_card import crc16
 from eupnea_shared.card_wire import BLOCK_BYTES
 from eupnea_shared.kernels.memory import copy
 
-_SILENT, _START, _PAST_THE_END = 0xFF, 0xFE, 0x08
+_SILENT, _START, _ECC_FAILED, _PAST_THE_END = 0xFF, 0xFE, 0x04, 0x08
 _ACCEPTED, _BAD_CRC, _REFUSED = 0x05, 0x0B, 0x0D
+
+UNREADABLE = b"The card cannot read this block."
 
 
 class VirtualCard:
@@ -14,6 +17,8 @@ class VirtualCard:
     present    False while it is out of its slot
     protected  it says so, and refuses blocks
     busy       it is still storing a block
+
+    A block that begins with `UNREADABLE` is one that the card cannot read, until it is written.
     """
 
     def __init__(self, path: str) -> None:
@@ -77,10 +82,12 @@ class VirtualCard:
             self._send(self._register)
         elif command == 17:
             self.image.seek(address * BLOCK_BYTES)
-            if self.image.readinto(self._block) == BLOCK_BYTES:
+            if self.image.readinto(self._block) != BLOCK_BYTES:
+                self._say(_PAST_THE_END)
+            elif differs(self._block, 0, UNREADABLE, 0, len(UNREADABLE)):
                 self._send(self._block)
             else:
-                self._say(_PAST_THE_END)
+                self._say(_ECC_FAILED)
 
     def _send(self, data: bytearray) -> None:
         self._say(_START)

@@ -14,6 +14,7 @@ from eupnea_device.drivers import sd_card
 from eupnea_device.firmware import Firmware
 from eupnea_device.system import heap_lock, heap_unlock, mem_alloc
 from eupnea_device.virtual_card import VirtualCard
+from eupnea_shared.card_wire import DELETE
 from eupnea_shared.channels import new_row
 
 TYPE_CHECKING = False
@@ -22,6 +23,8 @@ if TYPE_CHECKING:
 
 _PASSES = 12  # Of the loop in a tick, when the card is in a hurry: about as on a Pico.
 _CLOCK_TICKS = 20_000  # The clock wraps here, before it could leave the small ints.
+_DELETE_TICK = 5  # The card is mounted, and no night has begun.
+_SESSION_AT = 6  # In a request.
 
 
 class FailingCard(VirtualCard):
@@ -48,6 +51,16 @@ class FailingCard(VirtualCard):
             super().store(block, data)
 
 
+class Deletion:
+    """Stands for the decoder that holds a host's request to delete a night."""
+
+    def __init__(self, night: int, file_id: int) -> None:
+        self._night, self._file_id = night, file_id
+
+    def counter(self, at: int) -> int:
+        return self._file_id if at == _SESSION_AT else self._night
+
+
 class Board:
     """The board, its port, its sensors and its LED in one."""
 
@@ -57,7 +70,7 @@ class Board:
     def __init__(self, job: "dict[str, Any]", rows: "array[int]") -> None:
         self.config, self.port, self.card = job["config"], self, FailingCard(job)
         self.row, self._rows, self._first_row = new_row(), rows, job["first_row"]
-        self.tick = self._read = self._lit = 0
+        self.tick = self.rows_read = self._lit = 0
         self.lit = bytearray(min(job["ticks"], 8000))
 
     def facts(self) -> "dict[str, Any]":
@@ -79,14 +92,14 @@ class Board:
         return False
 
     def read(self) -> bool:
-        if self._read == self.tick:
+        if self.rows_read == self.tick:
             return False
-        at = 4 * (self._first_row + self._read) % len(self._rows)
+        at = 4 * (self._first_row + self.rows_read) % len(self._rows)
         for column in range(4):
             self.row[column] = self._rows[at + column]
-        if self._read < len(self.lit):
-            self.lit[self._read] = self._lit
-        self._read += 1
+        if self.rows_read < len(self.lit):
+            self.lit[self.rows_read] = self._lit
+        self.rows_read += 1
         return True
 
     def wait_ms(self) -> int:
@@ -111,6 +124,7 @@ def power_up(job: "dict[str, Any]", rows: "array[int]") -> "dict[str, Any]":
     sd_card.ticks_us = board.clock  # type: ignore[attr-defined]
     firmware = Firmware(board)
     firmware.start(job["session"], job["options"])
+    deletion: Any = job["delete"] and Deletion(*job["delete"])
     gc.collect()
     used = mem_alloc()
     heap_lock()
@@ -119,6 +133,8 @@ def power_up(job: "dict[str, Any]", rows: "array[int]") -> "dict[str, Any]":
             for tick, name, value in changes:
                 if tick == board.tick:
                     setattr(card, name, value)
+            if deletion and board.tick == _DELETE_TICK and firmware.loop.card is not None:
+                firmware.loop.card.obey(DELETE, deletion)
             board.tick += 1
             card.busy_ticks = max(card.busy_ticks - 1, 0)
             card.busy = card.busy_ticks > 0
@@ -136,6 +152,7 @@ def power_up(job: "dict[str, Any]", rows: "array[int]") -> "dict[str, Any]":
         growth = mem_alloc() - used
     return {
         "ticks": board.tick,
+        "rows_read": board.rows_read,
         "writes": card.writes,
         "torn_block": card.torn_block,
         "state": firmware.loop.card and firmware.loop.card.state,

@@ -1,5 +1,6 @@
 """Card images, made and judged by dosfstools and mtools, and a board to power up on them."""
 
+import errno
 import json
 import os
 import shutil
@@ -41,6 +42,15 @@ def _run(program: str, *arguments: object) -> "subprocess.CompletedProcess[str]"
     )  # fmt: skip
 
 
+def _next_data(descriptor: int, start: int) -> int | None:
+    try:
+        return os.lseek(descriptor, start, os.SEEK_DATA)
+    except OSError as cause:
+        if cause.errno != errno.ENXIO:
+            raise
+        return None
+
+
 @dataclass(frozen=True)
 class Image:
     """A sparse file. `offset` is in bytes, to the file system."""
@@ -69,10 +79,34 @@ class Image:
         return done.stdout
 
     def complaints(self) -> str:
-        """What fsck.vfat would repair; empty for a clean file system. It knows no partitions."""
+        """What fsck.vfat would repair; empty for a clean file system."""
+        if self.offset:  # It knows no partitions.
+            with TemporaryDirectory() as folder:
+                return self.copy(Path(folder, "volume.img")).complaints()
         done = _run("fsck.vfat", "-n", self.path)
         said = done.stdout.splitlines()
         return "\n".join([*said, done.stderr]) if done.returncode or len(said) > 2 else ""
+
+    def repair(self) -> None:
+        """As a computer's disk check does. It knows no partitions."""
+        _run("fsck.vfat", "-a", self.path)
+
+    def copy(self, path: Path) -> "Image":
+        """The file system alone, and as sparse as it is here."""
+        with self.path.open("rb", buffering=0) as source, path.open("wb") as target:
+            target.truncate(self.path.stat().st_size - self.offset)
+            end = self.offset
+            while (start := _next_data(source.fileno(), end)) is not None:
+                end = source.seek(start, os.SEEK_HOLE)
+                source.seek(start)
+                target.seek(start - self.offset)
+                target.write(source.read(end - start))
+        return Image(path)
+
+    def overwrite(self, block: int, data: bytes) -> None:
+        with self.path.open("r+b") as file:
+            file.seek(512 * block)
+            file.write(data)
 
     def file(self, name: str) -> bytes | None:
         """None if a computer could not read it."""
@@ -97,6 +131,7 @@ class Image:
 @dataclass(frozen=True)
 class PowerUp:
     ticks: int
+    rows_read: int  # By the firmware, from its sensors.
     writes: int
     torn_block: int  # -1 for none.
     state: int  # The card's, at the end.
@@ -122,11 +157,13 @@ def job(
     torn: bytes = b"",
     cut: bool = True,
     restart: bool = False,
+    delete: tuple[int, int] | None = None,
 ) -> str:
     """One power-up. `changes` set an attribute of the card at a time in seconds.
 
     Write number `tear_at` leaves `torn` in its block, or if that is empty what was there. Then the
     power is `cut`, or else only the card is out. With `restart`, another session begins at the end.
+    `delete` is the number and the id of a night that a host asks to have deleted at the start.
     """
     config = _pico_config() | {"settings": vars(settings), "card": True}
     described = {
@@ -141,6 +178,7 @@ def job(
         "torn": torn.hex(),
         "cut": cut,
         "restart": restart,
+        "delete": delete,
     }
     return json.dumps(described) + "\n"
 

@@ -49,6 +49,7 @@ class Folder:
         self.night = self.block = self.at = self.first = self.size = 0
         self._name = FOLDER  # A folder to look for in the directory that begins at `_parent`.
         self._parent = self._child = self._last_cluster = self._blocks = 0
+        self._sought = 0  # A cluster. A search clears this if an entry, even a deleted one, has it.
         self.prepare, self._scan, self._add = self._prepare(), self._search(), self._add_cluster()
 
     def add_night(self, night: int, first: int, size: int) -> None:
@@ -62,7 +63,7 @@ class Folder:
                 night //= 10
 
     def _prepare(self) -> "Job":
-        volume = self._volume
+        volume, journal = self._volume, self._journal
         while True:
             self._parent, self._name, self.rescue = volume.root, FOLDER, 0
             while not volume.sd.fault:
@@ -75,9 +76,22 @@ class Folder:
                     if self.vacant or self.wanted:
                         break
                 yield self._add
-                if not self._journal.taken:
+                if not journal.taken:
                     self.vacant = 0
                     break
+            # A change that was dropped can leave a second entry. It stays only if the night's own
+            # was destroyed, and not if that was moved or deleted.
+            for at in range(0, BLOCK_BYTES if self.rescue else 0, _ENTRY_BYTES):
+                yield volume.read(self.rescue)
+                if self._night_at(at):
+                    self._sought = self._first_at(at)
+                    yield self._scan
+                    if not self._sought:
+                        journal.begin()
+                        yield volume.read(self.rescue)
+                        volume.buffer[at] = DELETED
+                        yield journal.replace(self.rescue)
+                        yield journal.commit
             yield DONE
 
     def _search(self) -> "Job":
@@ -114,13 +128,14 @@ class Folder:
         for at in range(0, BLOCK_BYTES, _ENTRY_BYTES):
             if not buffer[at]:
                 return -1 - used
+            if (first := self._first_at(at)) == self._sought:
+                self._sought = 0
             if buffer[at] == DELETED:
                 continue
             used += 1
             kind = buffer[at + _NAME_BYTES]
             if kind & _LABEL:
                 continue
-            first = (number(buffer, at + 20) & 0xFFF) << 16 | number(buffer, at + 26) & 0xFFFF
             night = self._night_at(at)
             if not differs(buffer, at, self._name, 0, _NAME_BYTES):
                 self._child = first
@@ -130,6 +145,10 @@ class Folder:
                 self.night, self.block, self.at = night, block, at
                 self.first, self.size = first, number(buffer, at + SIZE_AT)
         return used
+
+    def _first_at(self, at: int) -> int:
+        buffer = self._volume.buffer
+        return (number(buffer, at + 20) & 0xFFF) << 16 | number(buffer, at + 26) & 0xFFFF
 
     def _night_at(self, at: int) -> int:
         buffer, night = self._volume.buffer, 0

@@ -1,8 +1,9 @@
 """Changes the file system's tables so that a change that was cut short is finished later.
 
 The steps, and a copy of each directory block to be written, go first to the volume's spare blocks.
-Every step can be done twice. The summary of free space (FSInfo) is written last, and so shows
-whether a computer has written to the card since: then the steps are dropped, not finished.
+Every step can be done twice. If a computer has written to the card since, the steps are dropped,
+not finished. That shows in the summary of free space (FSInfo), which the board writes last, or in a
+directory block that is neither as the board found it nor as it would leave it.
 """
 
 from struct import pack_into
@@ -22,14 +23,16 @@ if TYPE_CHECKING:
 
 # The plan: FOLDER, the count of steps, the volume's serial number, the summary before and after,
 # then the steps. One is three u32: the arguments of `chain`, or 0, a spare block and its target.
+# Then the CRCs of each target, before and after.
 _COUNT_AT = const(11)
 _SERIAL_AT = const(12)
 _BEFORE_AT = const(16)
 _AFTER_AT = const(24)
 _STEPS_AT = const(32)
 _STEP_BYTES = const(12)
-_CRC_AT = const(116)  # After seven steps.
-_PLAN_BYTES = const(118)
+_TARGETS_AT = const(116)  # After seven steps.
+_CRC_AT = const(132)  # After four targets.
+_PLAN_BYTES = const(134)
 
 _FREE_AT = const(488)  # In the summary: the free clusters, then where to look for one.
 _SUMMARY_BYTES = const(8)
@@ -52,7 +55,8 @@ class Journal:
         self._apply, self._close = self._do_steps(), self._write_summary()
 
     def begin(self) -> None:
-        self._plan[_COUNT_AT] = self._copies = self.taken = 0
+        fill(self._plan, 0, _PLAN_BYTES, 0)
+        self._copies = self.taken = 0
 
     def link(self, first: int, last: int, end: int) -> None:
         """Add a step that does `chain` to both FATs."""
@@ -62,6 +66,7 @@ class Journal:
 
     def replace(self, block: int) -> int:
         """Add a step that writes what the volume's buffer holds to that block. Yield the result."""
+        self._note_crc(self._copies)
         self._copies += 1
         spare = self._volume.fat - SPARE_BLOCKS + self._copies
         self.link(0, spare, block)
@@ -70,7 +75,13 @@ class Journal:
     def _commit(self) -> "Job":
         volume, plan, buffer = self._volume, self._plan, self._volume.buffer
         while True:
-            yield volume.read(volume.summary)
+            noted = self._copies
+            for step in range(plan[_COUNT_AT]):
+                if target := self._target(step):
+                    yield volume.read(target)
+                    self._note_crc(noted)
+                    noted += 1
+            yield volume.probe(volume.summary)
             if not self._is_summary():
                 fill(plan, _AFTER_AT, _AFTER_AT + _SUMMARY_BYTES, 0xFF)  # "Not known."
                 self._make_summary()
@@ -95,9 +106,9 @@ class Journal:
     def _recover(self) -> "Job":
         volume, plan, buffer = self._volume, self._plan, self._volume.buffer
         while True:
-            yield volume.read(volume.fat - SPARE_BLOCKS)
+            yield volume.probe(volume.fat - SPARE_BLOCKS)
             copy(plan, 0, buffer, 0, _PLAN_BYTES)
-            yield volume.read(volume.summary)
+            yield volume.probe(volume.summary)
             self.free_hint = number(buffer, _FREE_AT + 4)
             if not (
                 volume.sd.protected
@@ -107,7 +118,13 @@ class Journal:
             ):
                 # A summary that is destroyed was being written, so the steps are all done.
                 if self._is_summary():
-                    if differs(buffer, _FREE_AT, plan, _BEFORE_AT, _SUMMARY_BYTES):
+                    is_stale = differs(buffer, _FREE_AT, plan, _BEFORE_AT, _SUMMARY_BYTES)
+                    for step in range(plan[_COUNT_AT]):
+                        if target := self._target(step):
+                            yield volume.probe(target)
+                            is_stale |= self._is_foreign()
+                    if is_stale:
+                        yield volume.read(volume.summary)
                         copy(plan, _AFTER_AT, buffer, _FREE_AT, _SUMMARY_BYTES)
                     else:
                         self._recovering = True
@@ -128,9 +145,9 @@ class Journal:
                 for page in range(first >> 7, (last >> 7) + 1):
                     source = volume.fat
                     if self._recovering:  # Either copy may be the block that was destroyed.
-                        yield volume.read(volume.second_fat + page)
+                        yield volume.probe(volume.second_fat + page)
                         second = self._soundness()
-                        yield volume.read(source + page)
+                        yield volume.probe(source + page)
                         source = volume.second_fat if second > self._soundness() else source
                     yield volume.read(source + page)
                     chain(buffer, page, first, last, end)
@@ -147,6 +164,26 @@ class Journal:
             fill(volume.buffer, 0, BLOCK_BYTES, 0)
             yield volume.write(volume.fat - SPARE_BLOCKS)
             yield DONE
+
+    def _target(self, step: int) -> int:
+        """The directory block that a step writes, or 0."""
+        at = _STEPS_AT + _STEP_BYTES * step
+        return 0 if number(self._plan, at) else number(self._plan, at + 8)
+
+    def _note_crc(self, slot: int) -> None:
+        pack_into("<H", self._plan, _TARGETS_AT + 2 * slot, crc16(self._volume.buffer, BLOCK_BYTES))
+
+    def _is_foreign(self) -> bool:
+        """Whether the buffer holds a directory block that is whole, and unknown to the plan."""
+        buffer = self._volume.buffer
+        crc = crc16(buffer, BLOCK_BYTES)
+        for at in range(_TARGETS_AT, _CRC_AT, 2):
+            if number(self._plan, at) & 0xFFFF == crc:
+                return False
+        for at in range(11, BLOCK_BYTES, 32):
+            if buffer[at] > 63:  # Noise or ones: no entry has such attributes.
+                return False
+        return buffer[0] != 0
 
     def _soundness(self) -> int:
         """Entries in use, less those that no FAT holds: low for noise, zeros and ones."""

@@ -116,8 +116,9 @@ class Keeper:
         """Write a frame that answers the latest request, and return its size."""
         volume = self._volume
         if self._asked == card_wire.READ and self._wanted < 0 <= self._loaded:
-            count = min(BLOCK_BYTES - self._offset, wire.BOARD_PAYLOAD - wire.PIECE_HEAD_BYTES)
-            pack_into(wire.PIECE_HEAD, reply, _PAYLOAD_AT, self._loaded, self._offset, BLOCK_BYTES)
+            total = 0 if self._sd.unreadable else BLOCK_BYTES
+            count = min(max(total - self._offset, 0), wire.BOARD_PAYLOAD - wire.PIECE_HEAD_BYTES)
+            pack_into(wire.PIECE_HEAD, reply, _PAYLOAD_AT, self._loaded, self._offset, total)
             end = copy(
                 reply, _PAYLOAD_AT + wire.PIECE_HEAD_BYTES, volume.buffer, self._offset, count
             )
@@ -188,12 +189,12 @@ class Keeper:
                     self._begin_file()
                 elif self._wanted >= 0:
                     block, self._loaded = self._wanted, -1
-                    yield volume.read(block)
+                    yield volume.probe(block)
                     self._loaded = block
                     self._wanted = -1 if self._wanted == block else self._wanted
                 elif not self._is_open and self._waited == _FLUSH_TICKS:
                     self._waited = 0
-                    yield volume.read(max(self._loaded, 0))  # To notice when it is taken out.
+                    yield volume.probe(max(self._loaded, 0))  # To notice when it is taken out.
                 else:
                     if self._is_ending and not self._has_session():
                         self._end_night()

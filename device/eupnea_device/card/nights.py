@@ -92,12 +92,17 @@ class Nights:
             folder.wanted = self.unwanted
             yield self._inspect
             if self._found_id and self.id != self._found_id == self.unwanted_id:
+                last = self._end << 7
                 journal.begin()
+                # A disk check would turn a whole chain with no entry into a file, and leave no
+                # sign of that for the journal. With one cluster freed it must correct the summary.
+                journal.link(last - 1, last - 1, END_OF_CHAIN)
+                journal.link(last, last, 0)
                 yield volume.read(folder.block)
                 volume.buffer[folder.at] = DELETED
                 yield journal.replace(folder.block)
-                journal.link(folder.first, self._end << 7, 0)
-                journal.taken = folder.first - (self._end << 7) - 1
+                journal.link(folder.first, last - 1, 0)
+                journal.taken = folder.first - last - 1
                 yield journal.commit
             yield DONE
 
@@ -117,26 +122,26 @@ class Nights:
                         break
                 else:
                     for index in range(HEAD_BLOCKS):
-                        yield volume.read(volume.block_of(first) + index)
+                        yield volume.probe(volume.block_of(first) + index)
                         if is_block_of(buffer, number(buffer, ID_AT), index):
                             self._found_id, self._end = number(buffer, ID_AT), last >> 7
                             break
             yield DONE
 
     def _find_end_of_data(self) -> "Job":
+        """From the last page down, and at several places in each, so as to see past damage."""
         volume, folder = self._volume, self._folder
         while True:
-            used, self._needed, self._is_empty = (folder.first >> 7) - 1, self._end, False
-            while self._needed - used > 1:
-                page = used + self._needed >> 1
-                index = max(((page << 7) - folder.first) * volume.cluster_blocks, HEAD_BLOCKS)
-                for ahead in (0, 1, 16, 127):  # Damaged blocks must not cut a night short.
-                    yield volume.read(volume.block_of(folder.first) + index + ahead)
-                    if is_block_of(volume.buffer, self._found_id, index + ahead):
-                        used = page
-                        break
-                else:
-                    self._needed, self._is_empty = page, page == folder.first >> 7
+            self._needed, ahead = self._end, 0
+            while self._needed > folder.first >> 7:
+                cluster = (self._needed - 1 << 7) - folder.first
+                index = max(cluster * volume.cluster_blocks, HEAD_BLOCKS) + ahead
+                yield volume.probe(volume.block_of(folder.first) + index)
+                if is_block_of(volume.buffer, self._found_id, index):
+                    break
+                if (ahead := 4 * ahead + 1) >= volume.cluster_blocks << 7:
+                    self._needed, ahead = self._needed - 1, 0
+            self._is_empty = self._end > self._needed == folder.first >> 7
             yield DONE
 
     def _find_free_pages(self) -> "Job":
@@ -166,7 +171,7 @@ class Nights:
             self.start, self.written = volume.block_of(first), HEAD_BLOCKS
             self.room = (last - first + 1) * volume.cluster_blocks
             # Unlike the id of any file that began here before, even if sessions are not random.
-            yield volume.read(self.start)
+            yield volume.probe(self.start)
             self.id = self.session ^ crc16(buffer, BLOCK_BYTES) << 14 ^ ticks_us() & 0x3FFF or 1
             for index in range(HEAD_BLOCKS):
                 make_head(buffer, self.session, self.id, index, self.continued)

@@ -52,6 +52,11 @@ class Volume:
         self.sd.read(block, self.buffer)
         return WAIT
 
+    def probe(self, block: int) -> int:
+        """Read a block that may be damaged. One that the card cannot read comes as ones."""
+        self.sd.read(block, self.buffer, True)
+        return WAIT
+
     def write(self, block: int) -> int:
         self.sd.write(block, self.buffer)
         return WAIT
@@ -73,11 +78,11 @@ class Volume:
     def _mount(self) -> "Job":
         buffer = self.buffer
         while True:
-            start = 0
             yield self.read(0)
-            if not self._is_fat32() and differs(buffer, 3, b"EXFAT", 0, 5):
-                start = self._partition()
-                yield self.read(start)
+            # Partitioning a card can leave an old boot block in front of the table.
+            if (start := self._partition()) < 0:
+                self.refuse()
+            yield self.read(start)
             if not differs(buffer, 3, b"EXFAT", 0, 5):
                 self.refuse(EXFAT)
             elif not (self._is_fat32() and self._lay_out(start)):
@@ -85,11 +90,15 @@ class Volume:
             yield DONE
 
     def _partition(self) -> int:
-        for entry in range(4):
-            at = _PARTITIONS_AT + 16 * entry
-            if self.buffer[at + 4] in (0x0B, 0x0C, 0x07):  # FAT32, twice, and exFAT.
-                return number(self.buffer, at + 8) if self.buffer[at + 11] < 64 else 0
-        return 0
+        """Where the volume begins: 0 if there are no partitions, and -1 if none will do."""
+        buffer, found = self.buffer, 0
+        for at in range(_PARTITIONS_AT, _PARTITIONS_AT + 64, 16):
+            if buffer[at] & 0x7F:  # Boot code, since an entry begins with 0 or 0x80.
+                return 0
+            if found <= 0 and buffer[at + 4] and (start := number(buffer, at + 8)):
+                is_fat = buffer[at + 4] in (0x0B, 0x0C, 0x07)  # FAT32, twice, and exFAT.
+                found = start if is_fat and buffer[at + 11] < 64 else -1
+        return found
 
     def _is_fat32(self) -> bool:
         buffer = self.buffer

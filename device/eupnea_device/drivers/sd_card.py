@@ -32,6 +32,7 @@ _CRC_ON = const(59)
 
 _IDLE = const(1)  # In a response.
 _START = const(0xFE)
+_LAST_ERROR = const(0x0F)  # Tokens from 1 to this stand in place of a block that cannot be read.
 _ACCEPTED = const(0x05)
 _REFUSED = const(0x0D)
 _HIGH_CAPACITY = const(0x40)  # In the top byte of the OCR, and of the request to wake.
@@ -71,8 +72,10 @@ class SdCard:
 
     `spi` is a `machine.SPI`, and `select` the output pin on CS. Nothing allocates or raises.
 
-    fault      0, or a state from `card_wire`. Until the next `wake`, reads and writes do nothing.
-    protected  the card says that it is write-protected, or keeps refusing blocks
+    fault       0, or a state from `card_wire`. Until the next `wake`, reads and writes do nothing.
+    protected   the card says that it is write-protected, or keeps refusing blocks
+    unreadable  the card said so of the last block, whose `read` had `may_fail`. That is no fault,
+                and the buffer holds the ones of an idle bus.
     """
 
     def __init__(self, spi: "Any", select: "Any") -> None:
@@ -82,7 +85,7 @@ class SdCard:
         self._target = self._register = bytearray(16)
         self._phase = self._began_us = self._address_shift = self._refusals = 0
         self.fault = MISSING
-        self.protected = False
+        self.protected = self.unreadable = self._may_fail = False
 
     def wake(self) -> None:
         self._spi.init(baudrate=_WAKING_HZ)
@@ -98,9 +101,9 @@ class SdCard:
         self._command(_CRC_ON, 0, 1)
         self._begin(_WAKING)
 
-    def read(self, block: int, buffer: bytearray) -> None:
+    def read(self, block: int, buffer: bytearray, may_fail: bool = False) -> None:
         if self._address(_READ_BLOCK, block):
-            self._target = buffer
+            self._target, self._may_fail = buffer, may_fail
             self._begin(_READING)
 
     def write(self, block: int, buffer: bytearray) -> None:
@@ -154,7 +157,7 @@ class SdCard:
             self._command(_SET_BLOCKLEN, 0, 512)
             self._spi.init(baudrate=_WORKING_HZ)
             if self._obeyed(self._command(_SEND_CSD)):
-                self._target = self._register
+                self._target, self._may_fail = self._register, False
                 self._begin(_READING)
         return False
 
@@ -167,6 +170,9 @@ class SdCard:
         target, pair = self._target, self._pair
         self._spi.readinto(target, 0xFF)
         self._spi.readinto(pair, 0xFF)
+        self.unreadable = self._may_fail and 0 < token <= _LAST_ERROR
+        if self.unreadable:
+            return False
         if token != _START or crc16(target, len(target)) != pair[0] << 8 | pair[1]:
             self.fault = FAILING
         elif target is self._register:

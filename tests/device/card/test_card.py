@@ -2,6 +2,7 @@
 
 import json
 import random
+import struct
 
 import numpy as np
 import pytest
@@ -9,6 +10,7 @@ import pytest
 from eupnea import verify
 from eupnea.formats.log import file as log_file
 from eupnea.formats.log import read_log
+from eupnea_device.virtual_card import UNREADABLE
 from eupnea_shared import card_wire
 from eupnea_shared.settings import Settings
 from tests.logs import sleeper_rows
@@ -21,6 +23,11 @@ ONE_BLINK, THREE_BLINKS, FLICKER = "111" + "0" * 45, "111000" * 3 + "0" * 30, "1
 
 def logs_on(image, tmp_path):
     return [read_log(path) for path in image.nights(tmp_path / "copies")]
+
+
+def first_night_block(image):
+    with image.path.open("rb") as file:
+        return file.read(1 << 20).index(card_wire.LOG_HEADER) // 512
 
 
 def fill(image, tmp_path, leaving):
@@ -51,7 +58,7 @@ def test_each_power_up_gets_its_own_file_and_gives_back_what_it_did_not_use(
     assert min(log.seconds for log in logs) > 3
     assert logs[-1].path.stat().st_size >= 32 << 20
     assert free - image.free_bytes() < 2_000_000
-    assert partitioned or image.complaints() == ""
+    assert image.complaints() == ""
 
 
 def test_bouncing_plug_leaves_no_file(bench, image):
@@ -152,6 +159,7 @@ def test_unusable_card_has_a_named_fault_and_is_left_alone(bench, image, tmp_pat
 def test_no_damage_to_the_file_system_stops_the_board(bench, image):
     bench.power_up(image, 4)
     sound, chance = image.path.read_bytes(), random.Random(0)
+    states = set()
     names = [sound.index(name) for name in (b"EUPNEA", b"LOG00001", b"RESCUE")]
     places = [*range(11, 52), *range(32 * 512, 32 * 512 + 12), *range(1000, 1008)]
     places += [name + at for name in names for at in (0, 11, 20, 21, 26, 27, 28, 30, 31)]
@@ -163,7 +171,15 @@ def test_no_damage_to_the_file_system_stops_the_board(bench, image):
             for place in chance.sample(places, 2):
                 file.seek(place)
                 file.write(chance.choice([b"\0", b"\xff", chance.randbytes(1)]))
-        assert bench.power_up(image, 3).ticks == 75
+        done = bench.power_up(image, 8, session=2)
+        assert (done.rows_read, done.heap_growth) == (200, 0)
+        if done.state <= card_wire.NEARLY_FULL:
+            assert done.state != card_wire.READY
+            assert done.writes > card_wire.HEAD_BLOCKS
+        else:
+            assert FLICKER in done.lit
+        states.add(done.state)
+    assert states >= {card_wire.RECORDING, card_wire.NOT_FAT32}
 
 
 def test_files_that_a_computer_has_added_or_moved_are_not_touched(bench, image, tmp_path):
@@ -217,13 +233,46 @@ def test_no_number_leaves_the_small_ints_of_a_32_bit_board(tmp_path):
 
 
 def test_damaged_blocks_do_not_make_the_board_cut_a_night_short(bench, image, tmp_path):
-    bench.power_up(image, 400)
-    with image.path.open("r+b") as file:
-        file.seek(file.read(1 << 20).index(card_wire.LOG_HEADER) + 125 * 512)
-        file.write(bytes(12 * 512))  # Where the board looks for the night's end.
+    bench.power_up(image, 780)  # Into the fourth page of the FAT.
+    start = first_night_block(image)
+    for place, count in [(129, 256), (385, 12)]:  # Two whole pages, and the start of the last.
+        image.overwrite(start + place, bytes(count * 512))
     bench.power_up(image, 4)
     with pytest.warns(UserWarning, match="damaged"):
-        assert logs_on(image, tmp_path)[0].seconds > 395
+        assert logs_on(image, tmp_path)[0].seconds > 775
+
+
+def test_blocks_that_the_card_cannot_read_do_not_stop_the_next_night(bench, image, tmp_path):
+    bench.power_up(image, 6)
+    start = first_night_block(image)
+    # The summary, the plan, a head, and unused room where the next night will begin.
+    for block in (1, 32 - 5, start, *range(start + 100, start + 300)):
+        image.overwrite(block, UNREADABLE)
+    assert bench.power_up(image, 8, session=2).state == card_wire.RECORDING
+    first, second = image.nights(tmp_path / "copies")
+    assert (first.stat().st_size < 100_000, read_log(second).seconds > 5) == (True, True)
+
+
+@pytest.mark.parametrize(
+    ("kind", "state"), [(0x0C, card_wire.RECORDING), (0x83, card_wire.NOT_FAT32)]
+)
+def test_old_boot_block_in_front_of_a_partition_table_is_not_believed(bench, tmp_path, kind, state):
+    with Image.make(tmp_path / "card.img", 40).path.open("rb") as file:
+        old = file.read(446)
+    image = Image.make(tmp_path / "card.img", 40, partitioned=True)
+    image.overwrite(0, old + struct.pack("<4xB", kind))
+    before = image.path.read_bytes()[: image.offset]
+    assert bench.power_up(image, 6).state == state
+    assert image.path.read_bytes()[: image.offset] == before
+    assert len(logs_on(image, tmp_path)) == (state == card_wire.RECORDING)
+    assert image.complaints() == ""
+
+
+def test_boot_code_is_not_taken_for_a_partition_table(bench, image):
+    with image.path.open("r+b") as file:
+        file.seek(428)
+        file.write(b"Remove disks or other media.\xff\r\nDisk error\xff\r\nPress any key")
+    assert bench.power_up(image, 4).state == card_wire.RECORDING
 
 
 @pytest.mark.parametrize("changes", [[], [(4, "present", False)]], ids=["in", "pulled"])

@@ -2,17 +2,20 @@
 
 import random
 import struct
+from itertools import count
 
 import pytest
 
 from eupnea import InputError, verify
 from eupnea.formats.log import read_log
 from eupnea.formats.log.card import head_of, read_blocks
+from eupnea_device.virtual_card import UNREADABLE
 from tools.harnesses.cards import Image
 
 CARDS, CUTS = 20, 10
 PHOTO = random.Random(0).randbytes(5000)
 REPAIR_S = 1.9  # Too short a power-up to begin a night.
+SUMMARY = 1  # The block that a change to the tables writes last.
 
 
 @pytest.fixture(scope="module")
@@ -118,3 +121,94 @@ def test_unfinished_change_is_dropped_once_a_computer_has_written_to_the_card(
     bench.power_up(image, 10)
     assert (image.complaints(), image.file("film")) == ("", film)
     assert [read_log(path).seconds > 5 for path in image.nights(tmp_path / "copies")] == [True]
+
+
+@pytest.fixture(scope="module")
+def three_nights(bench, tmp_path_factory):
+    """A card whose directories need no lengthening, and the blocks of each night on it."""
+    folder = tmp_path_factory.mktemp("three")
+    image = Image.make(folder / "card.img", 300, "-s8")
+    for session in (1, 2, 3):
+        bench.power_up(image, 6, session=session)
+    return image, {path.name: content(path) for path in image.nights(folder)}
+
+
+def cut_in_each_write(bench, card, path, **options):
+    """Copies of the card, each cut one write later, up to the end of the first change."""
+    for write in count(1):
+        image = card.copy(path)
+        cut = bench.power_up(image, 4, tear_at=write, session=9, **options)
+        assert cut.torn_block >= 0
+        yield image
+        if cut.torn_block == SUMMARY:
+            return
+
+
+def deletion(image, folder, night):
+    return night, head_of(image.nights(folder)[night - 1]).file_id
+
+
+def test_power_cut_in_any_write_of_a_delete_harms_no_other_night(bench, three_nights, tmp_path):
+    (card, nights), chance, outcomes = three_nights, random.Random(0), set()
+    delete = deletion(card, tmp_path, 2)
+    for write in count(1):
+        image = card.copy(tmp_path / "card.img")
+        torn = chance.choice(
+            [chance.randbytes(512), bytes(512), UNREADABLE.ljust(512, b"\xff"), b""]
+        )
+        cut = bench.power_up(image, REPAIR_S, delete=delete, tear_at=write, torn=torn)
+        bench.power_up(image, REPAIR_S)
+        assert image.complaints() == ""
+        is_kept = image.file("EUPNEA/log00002.eup") is not None
+        for name in nights.keys() if is_kept else nights.keys() - {"log00002.eup"}:
+            assert image.file(f"EUPNEA/{name}").startswith(b"".join(nights[name]))
+        outcomes.add(is_kept)
+        if cut.torn_block < 0:
+            break
+    assert (outcomes, is_kept) == ({True, False}, False)
+
+
+@pytest.mark.parametrize("deleting", [False, True], ids=["new night", "delete"])
+def test_card_that_a_disk_check_has_repaired_stays_sound(bench, three_nights, tmp_path, deleting):
+    card, _ = three_nights
+    delete = deletion(card, tmp_path, 2) if deleting else None
+    for image in cut_in_each_write(bench, card, tmp_path / "card.img", delete=delete):
+        image.repair()
+        bench.power_up(image, REPAIR_S)
+        assert image.complaints() == ""
+
+
+def test_file_that_a_computer_has_moved_since_the_cut_stays(bench, image, tmp_path):
+    (tmp_path / "photo.jpg").write_bytes(PHOTO)
+    image.mtools("mmd", "::old")
+    image.mtools("mcopy", tmp_path / "photo.jpg", "::old")
+    for cut in cut_in_each_write(bench, image, tmp_path / "cut.img"):
+        cut.mtools("mmove", "::old/photo.jpg", "::photo.jpg")
+        bench.power_up(cut, REPAIR_S)
+        assert cut.file("photo.jpg") == PHOTO
+
+
+@pytest.mark.parametrize("name", ["EUPNEA/log00003.eup", "monday.eup"], ids=["left", "moved"])
+def test_dropped_change_leaves_a_night_one_entry(bench, three_nights, tmp_path, name):
+    card, nights = three_nights
+    (tmp_path / "photo.jpg").write_bytes(PHOTO)
+    for image in cut_in_each_write(bench, card, tmp_path / "card.img"):
+        if name == "monday.eup":
+            image.mtools("mmove", "::EUPNEA/log00003.eup", "::monday.eup")
+        else:
+            image.mtools("mcopy", tmp_path / "photo.jpg", "::")
+        bench.power_up(image, 3)
+        assert "log0" not in image.mtools("mdir", "-a", "::EUPNEA/RESCUE")
+        assert "share clusters" not in image.complaints()
+        assert image.file(name).startswith(b"".join(nights["log00003.eup"]))
+
+
+def test_second_entry_stays_if_the_nights_own_was_destroyed(bench, three_nights, tmp_path):
+    card, nights = three_nights
+    image = card.copy(tmp_path / "card.img")
+    bench.power_up(image, 4, tear_at=9, torn=bytes(512))  # Heads, copies, plan, then two entries.
+    (tmp_path / "photo.jpg").write_bytes(PHOTO)
+    image.mtools("mcopy", tmp_path / "photo.jpg", "::")
+    assert image.file("EUPNEA/log00003.eup") is None
+    bench.power_up(image, 3)
+    assert image.file("EUPNEA/RESCUE/log00003.eup").startswith(b"".join(nights["log00003.eup"]))
