@@ -34,11 +34,14 @@ def collect(
 
     Example: eupnea collect -o nights
     """
+    from eupnea.board import virtual
     from eupnea.board.link import ports
     from eupnea.board.link.card import Card
     from eupnea.board.link.connection import connect
     from eupnea.board.link.requests import Silence
 
+    if port == virtual.NAME:
+        raise InputError("the virtual board has no card; give --port the port of a real board")
     if output.exists() and not output.is_dir():
         raise InputError(f"{output} is a file; give -o the name of a folder")
     with ExitStack() as stack:
@@ -54,7 +57,7 @@ def collect(
         stack.enter_context(ports.claim(str(output)))
         try:
             card = Card(link, _MOUNTING_S)
-            sound = _copy_all(card, output)
+            sound = _copy_all(card, output, thorough=delete)
             if delete:
                 _delete(card, [copy for copy, is_sound in sound if is_sound and not copy.is_open])
         except (OSError, Silence) as cause:
@@ -66,11 +69,13 @@ def collect(
     return 0 if all(is_sound for _, is_sound in sound) else 1
 
 
-def _copy_all(card: "Card", output: Path) -> "list[tuple[Copy, bool]]":
+def _copy_all(card: "Card", output: Path, thorough: bool) -> "list[tuple[Copy, bool]]":
     from eupnea.board.recording.collect import collect as copy_nights
 
+    if thorough:
+        console.note("searching each file to its end before deleting it, which can take minutes")
     with console.progress("copying") as advance:
-        copies = list(copy_nights(card, output, lambda name, share: advance(share)))
+        copies = list(copy_nights(card, output, lambda name, share: advance(share), thorough))
     sound = [(copy, _check(copy)) for copy in copies]
     new = sum(bool(copy.new_bytes) for copy in copies)
     console.note(f"nights on the card: {len(copies)}; copied to {output}: {new}")
@@ -84,7 +89,12 @@ def _check(copy: "Copy") -> bool:
     from eupnea.formats.log import read_log
     from eupnea.verification.result import clock_span
 
-    if copy.path and not copy.is_whole:
+    if not copy.night.head:
+        console.warning(
+            f"{copy.night.name} is damaged on the card, and was not copied; "
+            "put the card in a computer, and run a disk check"
+        )
+    elif not copy.is_whole:
         console.warning(f"{copy.path} is damaged on the card; the rest of it was copied")
     if copy.path and copy.new_bytes:
         try:

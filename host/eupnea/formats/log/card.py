@@ -80,6 +80,11 @@ def block_of(head: CardBlock, place: int, data: bytes) -> CardBlock | None:
     return block if block and (block.file, block.place) == (head.file, place) else None
 
 
+def is_start_of(head: CardBlock, place: int, data: bytes) -> bool:
+    """Whether a block that begins so claims that place in the file. Its CRC is not checked."""
+    return data[card_wire.ID_AT : RECORDS_AT] == struct.pack("<II", head.file_id, place)
+
+
 def find_head(blocks: Iterator[bytes]) -> CardBlock | None:
     """The block that says which file this is, from the file's first blocks."""
     for place, data in zip(range(card_wire.HEAD_BLOCKS), blocks, strict=False):

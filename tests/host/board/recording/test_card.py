@@ -2,6 +2,7 @@
 
 from contextlib import contextmanager
 from datetime import datetime, timedelta
+from pathlib import Path
 
 import pytest
 
@@ -9,11 +10,14 @@ from eupnea import verify
 from eupnea.board.link import Silence
 from eupnea.board.link.card import Card
 from eupnea.board.link.connection import connect
+from eupnea.board.recording import backfill
 from eupnea.board.recording.collect import collect
 from eupnea.board.recording.recorder import Recorder
 from eupnea.board.recording.watcher import Watcher
 from eupnea.board.virtual import VirtualBoard
 from eupnea.formats.log import read_log
+from eupnea.formats.log.card import head_of, read_blocks
+from eupnea_device.virtual_card import UNREADABLE
 from eupnea_shared import wire
 from tests.logs import sleeper_rows
 from tools.harnesses.cards import Bench, Image
@@ -198,6 +202,71 @@ def test_damaged_night_is_copied_around_the_damage_and_stays_on_the_card(used, t
     with pytest.warns(UserWarning, match="damaged in one place"):
         log = read_log(tmp_path / "log00001.eup")
     assert (len(log.gaps), log.seconds > 95) == (1, True)
+
+
+def spoil_first_night(image, folder, start, end, filling=b""):
+    """Its blocks `[start:end]`. Returns those that are left."""
+    path = image.nights(folder)[0]
+    blocks = list(read_blocks(path, head_of(path)))
+    first = image.path.read_bytes().index(blocks[0].data) // 512
+    for block in blocks[start:end]:
+        image.overwrite(first + block.place, filling.ljust(512, b"\0"))
+    del blocks[start:end]
+    return blocks
+
+
+def test_delete_keeps_a_night_whose_last_block_follows_a_long_hole(used, tmp_path, command):
+    blocks = spoil_first_night(used, tmp_path / "copies", -44, -1)
+    with board_with(used) as board:
+        live_through(board, 4)
+        status, _, said = command("collect", "--port", board.port, "-o", tmp_path, "--delete")
+    assert (status, "log00001.eup is damaged" in said) == (1, True)
+    assert used.nights(tmp_path / "left")[0].name == "log00001.eup"
+    assert list(read_blocks(tmp_path / "log00001.eup", blocks[0])) == blocks
+
+
+@pytest.mark.parametrize("filling", [b"", UNREADABLE], ids=["zeros", "unreadable"])
+def test_outage_is_filled_from_beyond_a_hole(used, tmp_path, filling):
+    blocks = spoil_first_night(used, tmp_path, -40, -6, filling)
+    (segment,) = read_log(tmp_path / "log00001.eup").segments
+    with board_with(used) as board:
+        link = connect(board.port)[0]
+        with link.port:
+            *_, last = backfill.frames_from(Card(link), 1, segment.description, 0)
+    assert last == [frame for frame in blocks[-1].frames() if frame.kind < wire.STATUS]
+
+
+@pytest.mark.parametrize("high_half", [0x0800, 0x0040, 0x0001], ids=["huge", "beyond", "free"])
+def test_night_with_a_bad_entry_is_named_and_the_rest_are_copied(
+    used, tmp_path, command, high_half
+):
+    with used.path.open("r+b") as file:
+        file.seek(file.read().index(b"LOG00001EUP") + 20)
+        file.write(high_half.to_bytes(2, "little"))
+    with board_with(used) as board:
+        status, _, said = command("collect", "--port", board.port, "-o", tmp_path)
+    assert (status, "log00001.eup is damaged" in said) == (1, True)
+    assert sorted(path.name for path in tmp_path.glob("*.eup")) == ["log00002.eup", "log00003.eup"]
+
+
+def test_copy_that_lacks_nothing_may_be_read_only(used, tmp_path, monkeypatch):
+    def open_to_read(path, mode="r", **options):  # Root would ignore a file's permissions.
+        assert mode == "rb"
+        return opened(path, mode, **options)
+
+    used.nights(tmp_path)
+    opened = Path.open
+    with board_with(used) as board:
+        link = connect(board.port)[0]
+        with link.port, monkeypatch.context() as patch:
+            patch.setattr(Path, "open", open_to_read)
+            copies = list(collect(Card(link), tmp_path))
+    assert [(copy.new_bytes, copy.is_whole) for copy in copies] == [(0, True)] * 3
+
+
+def test_collect_says_that_the_virtual_board_has_no_card(tmp_path, command):
+    status, _, said = command("collect", "--port", "virtual", "-o", tmp_path)
+    assert (status, "the virtual board has no card" in said, "flash" in said) == (2, True, False)
 
 
 def test_collect_says_why_it_cannot(image, tmp_path, command):
