@@ -1,7 +1,7 @@
 """A sleeper as hard to score as people are.
 
 The ranges follow three scored nights and one of severe obstructive apnea: events of about 17 s that
-come in runs, a hypopnea that leaves three quarters of a belt's swing and an obstructive apnea half,
+come in runs, a hypopnea that leaves two thirds of a belt's swing and an obstructive apnea half,
 recovery breaths of 1.1 to 2.3 times the usual, and waking that is far less even than sleep.
 """
 
@@ -22,7 +22,7 @@ _DEPTH_MEMORY = 0.7  # From one breath to the next.
 _NARROWING_S = 400.0  # How slowly the airway narrows and opens again.
 _PARADOX = 0.9  # Volume shifted by a breath through a narrow airway. Over 0.5 draws the chest in.
 _FADE = 0.4  # How much of the swing that is still to go is left after each effort.
-_HIDDEN_FALL = (0.45, 1.1)  # The share of a hypopnea's fall in airflow that the belts do not show.
+_HIDDEN_FALL = (0.0, 1.1)  # The share of a hypopnea's fall in airflow that the belts do not show.
 _HIDDEN_APNEA = (0.0, 0.35)  # The same in an obstructive apnea.
 
 
