@@ -8,7 +8,7 @@ import os
 import numpy as np
 import pytest
 
-from eupnea import detect, read, verify
+from eupnea import Events, compare, detect, read, verify
 from eupnea.fixed.sound import pcm_blocks
 from eupnea.formats.log import read_log
 from eupnea.methods import METHODS
@@ -21,12 +21,28 @@ pytestmark = [
     pytest.mark.xdist_group("pico"),
 ]
 SECONDS = 40
+TOLERANCE_S = 0.3
 
 
 def snorer():
     if clip := os.environ.get("EUPNEA_SNORER"):
         return np.concatenate(list(pcm_blocks(read(clip, method=METHODS["snore"]).sound)))
     return in_a_room(*[snore(1.4), hiss(1, 300)] * 4, apart_s=0.8)
+
+
+def long_ones(snores):
+    """Whether a shorter sound counts depends on where the five spectra a second fall in it."""
+    return snores.select(snores.duration >= 1)
+
+
+def snores_played(samples, logged):
+    """The clip loops, and the log begins anywhere in it: take the stretch that fits best."""
+    looped = detect("snore", np.resize(samples, len(samples) + 2 * SECONDS * FS), FS)
+    stretches = []
+    for start in looped.onset - logged.onset[len(logged) // 2]:
+        held = looped.select((start <= looped.onset) & (looped.end < start + SECONDS))
+        stretches.append(Events(held.onset - start, held.duration, held.kind, **held.measures))
+    return max(stretches, key=lambda each: compare(logged, each, tolerance_s=TOLERANCE_S).f1)
 
 
 def test_snores_are_logged_exactly_with_ulab_and_doctor_asks_for_it_without(command, tmp_path):
@@ -43,11 +59,15 @@ def test_snores_are_logged_exactly_with_ulab_and_doctor_asks_for_it_without(comm
         assert command("record", "--port", pico.port, "-o", path, "--duration", SECONDS)[0] == 0
         cpu = pico.cpu[began + 2 :]  # The first two reports may hold the start of the session.
     log, result = read_log(path), verify(path)
-    logged, played = log.events("snore"), detect("snore", samples, FS)
+    logged = long_ones(log.events("snore"))
+    played = long_ones(snores_played(samples, logged))
     print(f"{len(logged)} snores, CPU {np.mean(cpu):.1%} of {cpu}, {log.health[-1]}")
     assert (result.exact, result.lost_seconds, result.agreement["snore"]) == (True, 0, 1)
     assert (log.health[-1].late_ticks, log.health[-1].lost_samples) == (0, 0)
-    assert len(logged) == pytest.approx(len(played) * SECONDS * FS / len(samples), abs=2)
-    pitches = [np.median(found.measures["pitch"]) for found in (logged, played)]
-    assert pitches[0] == pytest.approx(pitches[1], rel=0.1)
+    assert len(played) >= 3
+    matched = compare(logged, played, tolerance_s=TOLERANCE_S)
+    assert matched.f1 >= 0.8
+    ours, theirs = matched.pairs.T
+    ratios = logged.measures["pitch"][ours] / played.measures["pitch"][theirs]
+    assert np.median(ratios) == pytest.approx(1, abs=0.1)
     assert np.mean(cpu) <= 0.18  # Emulated cycles, so this computer's load does not count.
