@@ -36,7 +36,7 @@ COST_KB = {
     "coils": 2,
     "oximeter": 10,
     "cue_pin": 1,
-    "card": 29,
+    "card": 30,
 }
 # The least missed first. The host can run any of them on the log afterwards.
 _DISPENSABLE = ("inflection", "breathfinder", "ord", "cmw", "snore", "peaks")
