@@ -40,10 +40,11 @@ def read_case(path: Path, method: Method, options: argparse.Namespace) -> Case:
     return Case(path.stem, recording, labels)
 
 
-def detectors(method: str) -> Iterator[tuple[str, Callable[[Recording], Events]]]:
+def detectors(method: str, has_flow: bool) -> Iterator[tuple[str, Callable[[Recording], Events]]]:
     yield "reference", partial(detect, method, engine="reference")
     yield "fixed", partial(detect, method, engine="fixed")
-    if method in peers.PEERS and find_spec(peers.PEERS[method][0]):
+    is_fair = has_flow or method != "score"  # psgscoring is made for airflow.
+    if is_fair and method in peers.PEERS and find_spec(peers.PEERS[method][0]):
         yield peers.PEERS[method]
     yield "baseline", BASELINES[method]
 
@@ -73,7 +74,8 @@ def one_answer_a_night(cases: Sequence[Case]) -> float:
 
 
 def report(method: Method, cases: Sequence[Case], rules: Sequence[Rule | None]) -> Iterator[str]:
-    for name, detector in detectors(method.name):
+    has_flow = all("flow" in case.recording.signals for case in cases)
+    for name, detector in detectors(method.name, has_flow):
         results = [(case, detector(case.recording)) for case in cases]
         yield name
         for rule in rules:
