@@ -4,7 +4,7 @@
 
 The constants are the named ones and the parameters' defaults. The changed code would replay its own
 log exactly, so only the comparison with the reference can catch it, and only that is run: on a few
-short recordings, for the methods that the file feeds. A change is caught if any of them fails.
+recordings, for the methods that the file feeds. A change is caught if any of them fails.
 """
 
 import argparse
@@ -40,6 +40,9 @@ RECORDINGS = (
     "snores joined.flac",
     "snorers anpea_4.flac",
     "ventilator 8140c289.csv flow",
+    "sleepers AP05.csv thorax",  # Whole nights come last, since most changes are caught before.
+    "sleepers AP01.csv",
+    "apnea-ecg a02.csv thorax abdomen",
 )
 _ENDLESS_S = 60  # A change can make a loop that never ends.
 # The host reads these too, as the names of things, so a change alters both sides alike.
