@@ -4,13 +4,12 @@ BIN := $(CURDIR)/.venv/bin
 export PATH := $(BIN):$(PATH)
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test bench lock
+.PHONY: demo test bench lock programs
 
 demo: .venv/installed
 	$(BIN)/eupnea demo
 
 test: .venv/lowest tools/wasm/node_modules/installed
-	$(BIN)/python -m tools.harnesses.install
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
@@ -22,6 +21,9 @@ bench: .venv/peers
 lock: .venv/installed
 	$(BIN)/uv pip compile pyproject.toml --group dev --extra formats --universal --python-version 3.11 \
 		--no-header --no-annotate --quiet -o requirements-dev.txt
+
+programs: .venv/installed
+	$(BIN)/python -m tools.harnesses.install
 
 .venv/installed: pyproject.toml requirements-dev.txt
 	$(PYTHON) -m venv .venv
@@ -38,6 +40,6 @@ lock: .venv/installed
 	$(BIN)/python -m pip install --quiet -c requirements-dev.txt -e ".[bench]"
 	touch $@
 
-tools/wasm/node_modules/installed: .venv/installed tools/wasm/package-lock.json
-	cd tools/wasm && $(BIN)/npm ci --silent --no-audit --no-fund
+tools/wasm/node_modules/installed: tools/wasm/package-lock.json | programs
+	cd tools/wasm && npm ci --silent --no-audit --no-fund
 	touch $@

@@ -1,4 +1,4 @@
-"""Installs the programs that the tests need and pip cannot give: Chromium, dosfstools, mtools."""
+"""Installs the programs that the tests need: Chromium, Node.js, dosfstools and mtools."""
 
 import os
 import shutil
@@ -7,13 +7,15 @@ import sys
 
 from tools.harnesses.cards import PROGRAMS, find
 
+_REQUIRED = {"node": "nodejs", "npm": "npm", **PROGRAMS}
+
 
 def _missing(programs: dict[str, str]) -> list[str]:
     return sorted({package for program, package in programs.items() if not find(program)})
 
 
 def main() -> None:
-    packages = _missing({"chromium": "chromium", **PROGRAMS})
+    packages = _missing({"chromium": "chromium", **_REQUIRED})
     if packages and shutil.which("apt-get") and os.geteuid() == 0:
         subprocess.run(["apt-get", "update", "-qq"], check=False)
         environment = {**os.environ, "DEBIAN_FRONTEND": "noninteractive"}
@@ -22,8 +24,8 @@ def main() -> None:
             subprocess.run(install, env=environment, stdout=subprocess.DEVNULL, check=False)
     if not shutil.which("chromium"):
         subprocess.run([sys.executable, "-m", "playwright", "install", "chromium"], check=True)
-    if packages := _missing(PROGRAMS):
-        sys.exit(f"the card's tests need {' and '.join(packages)}; install them with apt or brew")
+    if packages := _missing(_REQUIRED):
+        sys.exit(f"the tests need {', '.join(packages)}; install them with apt or brew")
 
 
 if __name__ == "__main__":
