@@ -151,7 +151,8 @@ def fit_windows(smooth: Floats, ends: Ints, means: Floats, least: Floats, params
     longest = np.clip(LONGEST_STRIDE * RHYTHM_POINTS // params.points, 1, LONGEST_STRIDE)
     stride = np.clip((means / (params.length_mean_s * FS) + 0.5).astype(int), 1, longest)
     first = ends - stride * (params.points - 1)
-    windows = detrend(smooth[first[:, None] + stride[:, None] * np.arange(params.points)])
+    windows = smooth[first[:, None] + stride[:, None] * np.arange(params.points)]
+    windows = windows @ detrend(np.eye(params.points))  # It is linear, so one fit serves all.
     candidates = rank_lengths(autocorrelation(windows), means / stride, params)
 
     # As in the paper, a window is done with the first length that fits anywhere in it.
